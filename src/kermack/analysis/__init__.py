@@ -1,0 +1,1 @@
+"""A model's mathematics, from its flows and never from its names."""

@@ -1,0 +1,240 @@
+"""A system's rates as LLVM code.
+
+Every function is `void f(double *t, double *y, double *p, double *out)`. Each name takes a row of
+`width` numbers: one run, the runs of an ensemble side by side, or the groups of one run.
+
+- `slopes` writes the slope of each state, then the rate of each flow.
+- `rates` writes the rate of each flow, which is 0 while its source is empty.
+- `transfers` writes the amount that each transfer due at `t` asks for.
+"""
+
+from __future__ import annotations
+
+from functools import reduce
+from typing import Any
+
+from llvmlite import ir
+
+from kermack.language.expression import TIME, Expr, Name, Number
+from kermack.language.system import System, when_slot
+
+Code = Any  # an llvmlite value
+
+_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
+_INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "ceil": "ceil"}
+_FUSED = ("contract",)
+
+
+def generate(system: System, kind: str, lanes: int, columns: int) -> str:
+    """The module that defines `kind`. `columns` is the address of the contact matrix's columns."""
+    emitter = _Emitter(system, kind, lanes, columns)
+    values = {"slopes": emitter.slopes, "rates": emitter.rates, "transfers": emitter.transfers}
+    for row, value in enumerate(values[kind]()):
+        emitter.builder.store(value, emitter.row(emitter.out, row), align=8)
+    emitter.builder.ret_void()
+    return str(emitter.module)
+
+
+class _Emitter:
+    def __init__(self, system: System, kind: str, lanes: int, columns: int) -> None:
+        self.system, self.columns = system, columns
+        self.width = lanes * system.structure.width
+        self.type = ir.VectorType(_DOUBLE, self.width) if self.width > 1 else _DOUBLE
+        self.module = ir.Module()
+        signature = ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()] * 4)
+        function = ir.Function(self.module, signature, kind)
+        for argument in function.args:
+            argument.add_attribute("noalias")
+        t, y, p, self.out = function.args
+        self.builder = ir.IRBuilder(function.append_basic_block())
+        self.zero = ir.Constant(self.type, None if self.width > 1 else 0.0)
+        self.addresses = {name: (y, k) for k, name in enumerate(system.states)}
+        self.addresses |= {name: (p, k) for k, name in enumerate(system.parameters)}
+        time = self.load(self.row(t, 0)) if lanes > 1 else self.spread(self.builder.load(t))
+        self.named: dict[str, Code] = {TIME: time}
+        self.done: dict[int, Code] = {}
+
+    def slopes(self) -> list[Code]:
+        flows, b = self.system.flows, self.builder
+        rates = [self.zero if flow.when else self.emit(flow.rate) for flow in flows]
+        resting = self._limit_draining(rates)
+        slopes = []
+        for state in self.system.states:
+            gain = self.sum(r for r, f in zip(rates, flows, strict=True) if f.target == state)
+            loss = self.sum(r for r, f in zip(rates, flows, strict=True) if f.source == state)
+            slope = b.fsub(gain, loss)
+            slopes.append(b.select(resting[state], self.zero, slope) if state in resting else slope)
+        return slopes + rates
+
+    def _limit_draining(self, rates: list[Code]) -> dict[str, Code]:
+        """Lets flows out of an empty state pass on only what enters it (Filippov's solution).
+
+        Only an exact 0 counts as empty. A trial step that overshoots thus sees smooth rates, and
+        the kernel can aim at the moment of emptying. Returns which states stay empty.
+        """
+        flows, b = self.system.flows, self.builder
+        exits: dict[str, list[int]] = {}
+        for k in self.system.draining:
+            exits.setdefault(flows[k].source or "", []).append(k)
+        asked = list(rates)
+        empty = {state: b.fcmp_ordered("==", self.name(state), self.zero) for state in exits}
+        for state, leaving in exits.items():
+            for k in leaving:
+                rates[k] = b.select(empty[state], self.zero, asked[k])
+        resting = {}
+        chained = sum(flows[k].target in exits for k in self.system.draining)
+        for _ in range(min(chained, 8) + 1):  # each pass carries the inflow one state further
+            for state, leaving in exits.items():
+                gain = self.sum(r for r, f in zip(rates, flows, strict=True) if f.target == state)
+                demand = self.sum(asked[k] for k in leaving)
+                resting[state] = b.and_(empty[state], b.fcmp_ordered("<", gain, demand))
+                for k in leaving:
+                    passed = b.fmul(gain, b.fdiv(asked[k], demand))
+                    rates[k] = b.select(resting[state], passed, asked[k])
+        return resting
+
+    def rates(self) -> list[Code]:
+        rates = []
+        for k, flow in enumerate(self.system.flows):
+            rate = self.zero if flow.when else self.emit(flow.rate)
+            if flow.source and k in self.system.draining:
+                rate = self.where(">", self.name(flow.source), self.zero, rate, self.zero)
+            rates.append(rate)
+        return rates
+
+    def transfers(self) -> list[Code]:
+        return [
+            self.where("==", self.name(TIME), self.name(when_slot(k)), self.emit(f.rate), self.zero)
+            if f.when
+            else self.zero
+            for k, f in enumerate(self.system.flows)
+        ]
+
+    def emit(self, node: Expr) -> Code:
+        if isinstance(node, Name):
+            return self.name(node.name)
+        if isinstance(node, Number):
+            return self.constant(node.value)
+        if id(node) not in self.done:
+            self.done[id(node)] = self.apply(node.function, node.args)
+        return self.done[id(node)]
+
+    def apply(self, function: str, nodes: tuple[Expr, ...]) -> Code:
+        b, args = self.builder, [self.emit(node) for node in nodes]
+        if function == "+":
+            return self.sum(args)
+        if function == "*":
+            return b.fmul(*args, flags=_FUSED)
+        if function == "/":  # nobody out of nobody is nobody
+            return self.where("==", args[0], self.zero, self.zero, b.fdiv(*args))
+        if function == "neg":
+            return b.fneg(args[0])
+        if function == "^" and nodes[1] in (Number(2), Number(3), Number(4)):
+            assert isinstance(nodes[1], Number)
+            return reduce(b.fmul, [args[0]] * int(nodes[1].value))
+        if function in ("min", "max"):
+            return reduce(lambda x, y: self.extreme(function, x, y), args)
+        if function == "choose":
+            value = args[1]
+            for k, other in enumerate(args[2:], start=1):
+                value = self.where(">=", args[0], self.constant(k), other, value)
+            return value
+        if function == "mix":
+            return self.mix(args[0])
+        if function in _INTRINSICS:
+            suffix = f"v{self.width}f64" if self.width > 1 else "f64"
+            return self.call(f"llvm.{_INTRINSICS[function]}.{suffix}", self.type, args)
+        return self.library("pow" if function == "^" else function, args)
+
+    def extreme(self, function: str, x: Code, y: Code) -> Code:
+        """The lesser or greater, or NaN if either is."""
+        b = self.builder
+        keep = b.fcmp_ordered("<=" if function == "min" else ">=", x, y)
+        return b.select(b.or_(keep, b.fcmp_unordered("uno", x, x)), x, y)
+
+    def library(self, name: str, args: list[Code]) -> Code:
+        """A function of the C library, which takes one number at a time."""
+        if self.width == 1:
+            return self.call(name, _DOUBLE, args)
+        b = self.builder
+        slots = [self.on_stack(arg) for arg in args]
+
+        def body(index: Code, carried: Code) -> Code:
+            places = [b.gep(slot, [index]) for slot in slots]
+            b.store(self.call(name, _DOUBLE, [b.load(place) for place in places]), places[0])
+            return carried
+
+        self.loop(body, self.zero)
+        return self.load(self.row(slots[0], 0))
+
+    def mix(self, shares: Code) -> Code:
+        """The contact matrix times `shares`, summed column by column."""
+        b, slot = self.builder, self.on_stack(shares)
+        matrix = b.inttoptr(ir.IntType(64)(self.columns), _DOUBLE.as_pointer())
+
+        def body(j: Code, force: Code) -> Code:
+            start = b.gep(matrix, [b.mul(j, _INDEX(self.width))])
+            term = b.fmul(
+                self.load(self.row(start, 0)), self.spread(b.load(b.gep(slot, [j]))), flags=_FUSED
+            )
+            return b.fadd(force, term, flags=_FUSED)
+
+        return self.loop(body, self.zero)
+
+    def loop(self, body: Any, start: Code) -> Code:
+        """Runs `carried = body(index, carried)` for each index of a row."""
+        b = self.builder
+        before, inside, after = b.block, b.append_basic_block(), b.append_basic_block()
+        b.branch(inside)
+        b.position_at_end(inside)
+        index, carried = b.phi(_INDEX), b.phi(self.type)
+        result, following = body(index, carried), b.add(index, _INDEX(1))
+        for phi, first, then in ((index, _INDEX(0), following), (carried, start, result)):
+            phi.add_incoming(first, before)
+            phi.add_incoming(then, inside)
+        b.cbranch(b.icmp_signed("<", following, _INDEX(self.width)), inside, after)
+        b.position_at_end(after)
+        return result
+
+    def on_stack(self, value: Code) -> Code:
+        b, block = self.builder, self.builder.block
+        b.position_at_start(b.function.entry_basic_block)
+        slot = b.alloca(_DOUBLE, self.width)
+        b.position_at_end(block)
+        b.store(value, self.row(slot, 0), align=8)
+        return slot
+
+    def name(self, name: str) -> Code:
+        if name not in self.named:
+            self.named[name] = self.load(self.row(*self.addresses[name]))
+        return self.named[name]
+
+    def row(self, base: Code, row: int) -> Code:
+        start = self.builder.gep(base, [_INDEX(row * self.width)])
+        return self.builder.bitcast(start, self.type.as_pointer())
+
+    def load(self, address: Code) -> Code:
+        return self.builder.load(address, align=8)
+
+    def constant(self, value: float) -> Code:
+        return self.spread(_DOUBLE(float(value)))
+
+    def spread(self, number: Code) -> Code:
+        if self.width == 1:
+            return number
+        first = self.builder.insert_element(self.zero, number, _INDEX(0))
+        everywhere = ir.Constant(ir.VectorType(_INDEX, self.width), None)
+        return self.builder.shuffle_vector(first, first, everywhere)
+
+    def sum(self, terms: Any) -> Code:
+        found = list(terms) or [self.zero]
+        return reduce(lambda x, y: self.builder.fadd(x, y), found)
+
+    def where(self, test: str, left: Code, right: Code, then: Code, otherwise: Code) -> Code:
+        return self.builder.select(self.builder.fcmp_ordered(test, left, right), then, otherwise)
+
+    def call(self, name: str, kind: Any, args: list[Code]) -> Code:
+        function = self.module.globals.get(name)
+        if function is None:
+            function = ir.Function(self.module, ir.FunctionType(kind, [kind] * len(args)), name)
+        return self.builder.call(function, args)

@@ -1,0 +1,183 @@
+"""One Runge-Kutta step, for one run or 32 side by side.
+
+The method is Dormand and Prince's 5(4) pair with Shampine's dense output, as given by Hairer,
+Nørsett and Wanner, Solving Ordinary Differential Equations I, sections II.4 to II.6. The amount
+that each flow has moved since the last output is integrated along with the states.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+from kermack.engine.jit import inner, part
+from kermack.engine.lanes import (
+    Mask,
+    Row,
+    Rows,
+    after,
+    call,
+    filled,
+    larger,
+    magnitude,
+    smaller,
+    where,
+)
+
+# fmt: off
+C2, C3, C4, C5 = 1 / 5, 3 / 10, 4 / 5, 8 / 9
+A21 = 1 / 5
+A31, A32 = 3 / 40, 9 / 40
+A41, A42, A43 = 44 / 45, -56 / 15, 32 / 9
+A51, A52, A53, A54 = 19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729
+A61, A62, A63, A64, A65 = 9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656
+B1, B3, B4, B5, B6 = 35 / 384, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84
+E1, E3, E4, E5, E6, E7 = 71 / 57600, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40
+D1, D3, D4 = -12715105075 / 11282082432, 87487479700 / 32700410799, -10690763975 / 1880347072
+D5, D6, D7 = 701980252875 / 199316789632, -1453857185 / 822651844, 69997945 / 29380423
+# fmt: on
+
+# A state's error is weighed against its own size plus this share of its base: all the infected
+# for an infected state, and otherwise everybody. So 1e-100 infected are as exact as a million.
+FLOOR = 0.01
+# Errors of a falling epidemic are not amplified, so they are weighed against its peak, but never
+# against more than this multiple of the infected who are left.
+TAIL = 100.0
+ROUNDING = 2e-15  # a state this share of its base below zero is empty
+TINY = 1e-290  # keeps the arithmetic clear of subnormal numbers
+
+# Rows that hold one number for each lane.
+T, H, WISH, STOP, STAGE_T, NEW_T, DUE, RUN, OUTPUT, CHANGE = range(10)
+STEPS, CHECK, HIGH, LOW, TROUGH, INFECTED, EVERYBODY, SINKING = range(10, 18)
+LANE_ROWS = 18
+BLOCKS = 14
+
+
+class Work(NamedTuple):
+    """Working memory. `y` and its like have the `n` states and then the flows: `size` rows."""
+
+    n: int
+    size: int
+    lane: Rows
+    y: Rows
+    stage: Rows
+    new: Rows
+    k1: Rows
+    k2: Rows
+    k3: Rows
+    k4: Rows
+    k5: Rows
+    k6: Rows
+    k7: Rows
+    c1: Rows  # the dense output is y + s (c1 + s (c2 + s (c3 + s c4))), for s from 0 to 1
+    c2: Rows
+    c3: Rows
+    c4: Rows
+    p: Rows
+    infected: Rows  # these three are `Program.roles`, one number a row
+    watched: Rows
+    counted: Rows
+
+
+def work_size(size: int, parameters: int, lanes: int) -> int:
+    return (LANE_ROWS + BLOCKS * size + parameters) * lanes + 3 * size + parameters + 1
+
+
+@inner
+def slopes_at(w: Work, address: int, time: Row, y: Rows, out: Rows) -> None:
+    w.lane[STAGE_T] = time
+    call(address, after(w.lane, STAGE_T), y, w.p, out)
+
+
+@inner
+def take_stages(w: Work, address: int, t: Row, h: Row, new_t: Row) -> None:
+    y, k1, k2, k3, k4, k5, k6, stage = w.y, w.k1, w.k2, w.k3, w.k4, w.k5, w.k6, w.stage
+    for i in range(w.n):
+        stage[i] = y[i] + h * A21 * k1[i]
+    slopes_at(w, address, t + C2 * h, stage, k2)
+    for i in range(w.n):
+        stage[i] = y[i] + h * (A31 * k1[i] + A32 * k2[i])
+    slopes_at(w, address, t + C3 * h, stage, k3)
+    for i in range(w.n):
+        stage[i] = y[i] + h * (A41 * k1[i] + A42 * k2[i] + A43 * k3[i])
+    slopes_at(w, address, t + C4 * h, stage, k4)
+    for i in range(w.n):
+        stage[i] = y[i] + h * (A51 * k1[i] + A52 * k2[i] + A53 * k3[i] + A54 * k4[i])
+    slopes_at(w, address, t + C5 * h, stage, k5)
+    for i in range(w.n):
+        stage[i] = y[i] + h * (A61 * k1[i] + A62 * k2[i] + A63 * k3[i] + A64 * k4[i] + A65 * k5[i])
+    slopes_at(w, address, new_t, stage, k6)
+    for i in range(w.size):
+        change = h * (B1 * k1[i] + B3 * k3[i] + B4 * k4[i] + B5 * k5[i] + B6 * k6[i])
+        w.c1[i] = change
+        w.new[i] = y[i] + change
+    slopes_at(w, address, new_t, w.new, w.k7)
+
+
+@inner
+def judge(w: Work, h: Row, tolerance: float) -> tuple[Row, Row]:
+    """The squared error in units of the tolerance, and the lowest state as a share of its base.
+
+    Also completes the dense output, and leaves in SINKING how negative any flow is.
+    """
+    infected, everybody = filled(w.y, TINY), filled(w.y, TINY)
+    for i in range(w.n):
+        size = larger(w.y[i], w.new[i])
+        infected += w.infected[i] * size
+        everybody += size
+    w.lane[INFECTED], w.lane[EVERYBODY] = infected, everybody
+    floor = larger(smaller(w.lane[HIGH], TAIL * infected) - infected, 0.0) + FLOOR * infected
+    squares, lowest, sinking = filled(w.y, 0.0), filled(w.y, 0.0), filled(w.y, 0.0)
+    for i in range(w.size):
+        k1, k3, k4, k5, k6, k7 = w.k1[i], w.k3[i], w.k4[i], w.k5[i], w.k6[i], w.k7[i]
+        change = w.c1[i]
+        base = infected if w.infected[i] > 0.0 else everybody
+        scale = floor if w.infected[i] > 0.0 else FLOOR * everybody
+        if i < w.n:
+            scale += larger(w.y[i], w.new[i])
+            lowest = smaller(w.new[i] + ROUNDING * base, lowest)
+        else:
+            scale += magnitude(change) + base
+            sinking = smaller(h * smaller(k1, k7) + 100.0 * tolerance * base, sinking)
+        error = h * (E1 * k1 + E3 * k3 + E4 * k4 + E5 * k5 + E6 * k6 + E7 * k7) / scale
+        squares += error * error
+        bend = h * (D1 * k1 + D3 * k3 + D4 * k4 + D5 * k5 + D6 * k6 + D7 * k7)
+        first, last = h * k1, h * k7
+        w.c1[i] = first
+        w.c2[i] = 3.0 * change - 2.0 * first - last + bend
+        w.c3[i] = first + last - 2.0 * (change + bend)
+        w.c4[i] = bend
+    w.lane[SINKING] = sinking
+    return squares * (1.0 / (tolerance * tolerance)), lowest
+
+
+@part
+def share_until_empty(w: Work) -> Row:
+    """The share of the step at which the first state just reaches zero, by the secant."""
+    share = filled(w.y, 1.0)
+    for i in range(w.n):
+        margin = ROUNDING * (w.lane[INFECTED] if w.infected[i] > 0.0 else w.lane[EVERYBODY])
+        crossing = larger((w.y[i] + 0.5 * margin) / (w.y[i] - w.new[i]), 0.01)
+        share = where(w.new[i] + margin < 0.0, smaller(crossing, share), share)
+    return share
+
+
+@inner
+def dense(w: Work, i: int, lane: int, s: float) -> float:
+    inside = w.c2[i, lane] + s * (w.c3[i, lane] + s * w.c4[i, lane])
+    value: float = w.y[i, lane] + s * (w.c1[i, lane] + s * inside)
+    return value
+
+
+@inner
+def advance(w: Work, accepted: Mask) -> None:
+    for i in range(w.size):
+        new = w.new[i] if i >= w.n else where(w.new[i] > TINY, w.new[i], 0.0)
+        w.y[i] = where(accepted, new, w.y[i])
+        w.k1[i] = where(accepted, w.k7[i], w.k1[i])
+    lane = w.lane
+    lane[T] = where(accepted, lane[NEW_T], lane[T])
+    infected = lane[INFECTED]
+    lane[HIGH] = where(accepted, larger(infected, lane[HIGH]), lane[HIGH])
+    fallen = accepted & (infected < 0.5 * lane[HIGH])
+    lane[LOW] = where(fallen, smaller(infected, lane[LOW]), lane[LOW])
+    lane[TROUGH] = where(accepted & (infected >= 1.0), lane[LOW], lane[TROUGH])

@@ -1,0 +1,93 @@
+"""How kernels are compiled: lazily, without the GIL, and cached outside the installed package."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import sys
+import tempfile
+from collections.abc import Callable
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+import platformdirs
+from numba.core import event
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# Kernels allocate nothing, so they need no reference counts, which would cost in every call.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_entries: list[Any] = []
+
+
+def kernel(function: F) -> F:
+    """A function that Python calls, kept on disk with everything that it calls."""
+    folder, usual = cache_folder(), numba.config.CACHE_DIR
+    numba.config.CACHE_DIR = str(folder or usual)  # read as the function is decorated
+    try:
+        entry = numba.njit(cache=folder is not None, **_OPTIONS)(function)
+    finally:
+        numba.config.CACHE_DIR = usual
+    _entries.append(entry)
+    return cast("F", entry)
+
+
+def part(function: F) -> F:
+    """A function that only kernels call."""
+    compiled = numba.njit(no_cpython_wrapper=True, fastmath={"contract"}, **_OPTIONS)(function)
+    return cast("F", compiled)
+
+
+def inner(function: F) -> F:
+    """A part of a kernel's inner loop, which is merged into its caller."""
+    options = {**_OPTIONS, "forceinline": True, "fastmath": {"contract"}}
+    return cast("F", numba.njit(no_cpython_wrapper=True, **options)(function))
+
+
+@cache
+def cache_folder() -> Path | None:
+    """A writable folder for exactly this engine's code, or None if there is none.
+
+    Numba notices a change only in the file of a cached function itself, and only by its time and
+    size. Naming the folder by all the engine's source rules out a stale kernel.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    for source in sorted(Path(__file__).parent.glob("*.py")):
+        digest.update(source.read_bytes())
+    user = os.getuid() if hasattr(os, "getuid") else None
+    chosen = os.environ.get("KERMACK_CACHE_DIR") or platformdirs.user_cache_dir("kermack", False)
+    for base in (Path(chosen), None):
+        try:
+            root = base or Path(tempfile.gettempdir()) / f"kermack-{user}"
+            root.mkdir(mode=0o700, parents=True, exist_ok=True)
+            if base is None and user is not None and root.lstat().st_uid != user:
+                continue  # cached code is run, so it must not be somebody else's
+            folder = root / digest.hexdigest()[:16]
+            folder.mkdir(exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+class _Announcer(event.Listener):  # type: ignore[misc]
+    """Says once why nothing happens for a few seconds."""
+
+    said = False
+
+    def on_start(self, started: Any) -> None:
+        if not self.said and any(started.data["dispatcher"] is entry for entry in _entries):
+            self.said = True
+            kept = "It is kept for later runs."
+            if cache_folder() is None:
+                kept = "To keep it, set KERMACK_CACHE_DIR to a folder that can be written."
+            print(f"Compiling Kermack's solver, which takes some seconds. {kept}", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is left to say."""
+
+
+event.register("numba:compile", _Announcer())

@@ -1,0 +1,269 @@
+"""Numba types that let one kernel serve a single run and 32 runs side by side.
+
+`rows(array, width)` views memory as rows of `width` numbers. `x[i]` is a whole row: a float at
+width 1, and otherwise a vector on which arithmetic and comparisons act lane by lane. `x[i, lane]`
+is one number. The vectors are LLVM's, so nothing depends on a vectoriser's judgement.
+"""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils, types
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
+
+LANES = 32
+
+Rows = Any  # what `rows` returns
+Row = Any  # a float, or a vector of them
+Mask = Any  # a boolean, or a vector of them
+
+_DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
+_VECTOR = ir.VectorType(_DOUBLE, LANES)
+
+
+class _RowsType(types.Type):  # type: ignore[misc]
+    def __init__(self, width: int) -> None:
+        self.width = width
+        super().__init__(f"Rows{width}")
+
+
+class _VectorType(types.Type):  # type: ignore[misc]
+    pass
+
+
+class _MaskType(types.Type):  # type: ignore[misc]
+    pass
+
+
+_vector, _mask = _VectorType("LaneVector"), _MaskType("LaneMask")
+
+
+def _represent(kind: type, stored: Any) -> None:
+    @register_model(kind)
+    class Representation(models.PrimitiveModel):  # type: ignore[misc]
+        def __init__(self, manager: Any, numba_type: Any) -> None:
+            super().__init__(manager, numba_type, stored)
+
+
+_represent(_RowsType, _DOUBLE.as_pointer())
+_represent(_VectorType, _VECTOR)
+_represent(_MaskType, ir.VectorType(ir.IntType(1), LANES))
+
+
+def _as(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
+    """A number or vector as the type `wanted`, repeated over the lanes if need be."""
+    if kind == _vector:
+        return value
+    number = context.cast(builder, value, kind, types.float64)
+    if wanted != _vector:
+        return number
+    first = builder.insert_element(ir.Constant(_VECTOR, None), number, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, LANES), None))
+
+
+def _widest(*kinds: Any) -> Any:
+    return _vector if _vector in kinds or _mask in kinds else types.float64
+
+
+def _row_type(rows: Any) -> Any:
+    return types.float64 if rows.width == 1 else _vector
+
+
+def _define_operator(function: Any, result: Any, emit: Callable[..., Any]) -> None:
+    def typer(left: Any, right: Any) -> Any:
+        return result if _vector in (left, right) else None
+
+    def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        pairs = zip(args, signature.args, strict=True)
+        return emit(builder, *(_as(context, builder, *pair, _vector) for pair in pairs))
+
+    type_callable(function)(lambda context: typer)
+    for other in (_VectorType, types.Number):
+        lower_builtin(function, _VectorType, other)(lower)
+    lower_builtin(function, types.Number, _VectorType)(lower)
+
+
+def _define_operators() -> None:
+    for name, instruction in {
+        "add": "fadd",
+        "sub": "fsub",
+        "mul": "fmul",
+        "truediv": "fdiv",
+    }.items():
+
+        def arithmetic(builder: Any, x: Any, y: Any, instruction: str = instruction) -> Any:
+            return getattr(builder, instruction)(x, y, flags=("contract",))
+
+        _define_operator(getattr(operator, name), _vector, arithmetic)
+        _define_operator(getattr(operator, "i" + name), _vector, arithmetic)
+    for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
+
+        def comparison(builder: Any, x: Any, y: Any, sign: str = sign) -> Any:
+            return builder.fcmp_ordered(sign, x, y)
+
+        _define_operator(getattr(operator, name), _mask, comparison)
+    for name in ("and_", "or_"):
+
+        def logic(context: Any, builder: Any, signature: Any, args: Any, name: str = name) -> Any:
+            return getattr(builder, name)(*args)
+
+        function = getattr(operator, name)
+        type_callable(function)(lambda context: lambda x, y: _mask if x == y == _mask else None)
+        lower_builtin(function, _MaskType, _MaskType)(logic)
+
+
+def _locate(context: Any, builder: Any, signature: Any, args: Any) -> tuple[Any, Any]:
+    """The address and the type of `x[i]` or `x[i, lane]`."""
+    rows, index = signature.args[:2]
+    one = isinstance(index, types.BaseTuple)
+    pairs = zip(cgutils.unpack_tuple(builder, args[1]), index, strict=True) if one else None
+    row, *lane = (context.cast(builder, *p, types.intp) for p in pairs or [(args[1], index)])
+    address = builder.gep(args[0], [builder.mul(row, row.type(rows.width))], inbounds=True)
+    if one:
+        return builder.gep(address, lane, inbounds=True), types.float64
+    kind = _row_type(rows)
+    return builder.bitcast(address, context.get_value_type(kind).as_pointer()), kind
+
+
+def _define_indexing() -> None:
+    def type_get(rows: Any, index: Any) -> Any:
+        if not isinstance(rows, _RowsType):
+            return None
+        return types.float64 if isinstance(index, types.BaseTuple) else _row_type(rows)
+
+    def type_set(rows: Any, index: Any, value: Any) -> Any:
+        return types.none if isinstance(rows, _RowsType) else None
+
+    def get(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = _locate(context, builder, signature, args)[0]
+        if isinstance(signature.args[1], types.BaseTuple):
+            # An ordinary load to the processor, which LLVM will not turn into a slow gather.
+            return builder.load_atomic(address, "unordered", 8)
+        return builder.load(address, align=8)
+
+    def put(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address, kind = _locate(context, builder, signature, args)
+        builder.store(_as(context, builder, args[2], signature.args[2], kind), address, align=8)
+        return context.get_dummy_value()
+
+    type_callable(operator.getitem)(lambda context: type_get)
+    type_callable(operator.setitem)(lambda context: type_set)
+    lower_builtin(operator.getitem, _RowsType, types.Any)(get)
+    lower_builtin(operator.setitem, _RowsType, types.Any, types.Any)(put)
+
+
+_define_operators()
+_define_indexing()
+
+
+def _instruction(define: Callable[..., Any]) -> Any:
+    return intrinsic(prefer_literal=True)(define)
+
+
+@_instruction
+def rows(typing: Any, array: Any, width: Any) -> Any:
+    """The memory of a contiguous array of floats, as rows of a constant `width`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return context.make_array(array)(context, builder, args[0]).data
+
+    return _RowsType(width.literal_value)(array, width), emit
+
+
+@_instruction
+def after(typing: Any, start: Any, count: Any) -> Any:
+    """The rows that follow the first `count`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.gep(args[0], [builder.mul(args[1], args[1].type(start.width))])
+
+    return start(start, types.intp), emit
+
+
+@_instruction
+def width_of(typing: Any, some: Any) -> Any:
+    return types.intp(some), lambda context, *_: context.get_constant(types.intp, some.width)
+
+
+@_instruction
+def filled(typing: Any, some: Any, value: Any) -> Any:
+    """A row as wide as those of `some`, with `value` in every lane."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return _as(context, builder, args[1], types.float64, _row_type(some))
+
+    return _row_type(some)(some, types.float64), emit
+
+
+@_instruction
+def where(typing: Any, mask: Any, then: Any, otherwise: Any) -> Any:
+    kind = _widest(mask, then, otherwise)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        choices = zip(args[1:], signature.args[1:], strict=True)
+        return builder.select(args[0], *(_as(context, builder, *c, kind) for c in choices))
+
+    return kind(mask, then, otherwise), emit
+
+
+@_instruction
+def bits(typing: Any, mask: Any) -> Any:
+    """A mask as an integer, with lane 0 in the lowest bit."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        packed = builder.bitcast(args[0], ir.IntType(LANES)) if mask == _mask else args[0]
+        return builder.zext(packed, ir.IntType(64))
+
+    return types.int64(mask), emit
+
+
+@_instruction
+def first_lane(typing: Any, packed: Any) -> Any:
+    """The lowest bit that is set."""
+    return types.int64(types.int64), lambda c, builder, s, a: builder.cttz(a[0], ir.IntType(1)(1))
+
+
+def _extreme(sign: str) -> Any:
+    def define(typing: Any, first: Any, second: Any) -> Any:
+        kind = _widest(first, second)
+
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            x, y = (_as(context, builder, *p, kind) for p in zip(args, signature.args, strict=True))
+            return builder.select(builder.fcmp_ordered(sign, x, y), x, y)
+
+        return kind(first, second), emit
+
+    return _instruction(define)
+
+
+def _unary(name: str) -> Any:
+    def define(typing: Any, value: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+            full = f"llvm.{name}.{f'v{LANES}' if value == _vector else ''}f64"
+            kind = ir.FunctionType(args[0].type, [args[0].type])
+            return builder.call(cgutils.get_or_insert_function(builder.module, kind, full), args)
+
+        return _widest(value)(_widest(value)), emit
+
+    return _instruction(define)
+
+
+# Where either argument is NaN, these two give the second.
+larger, smaller = _extreme(">"), _extreme("<")
+magnitude, root = _unary("fabs"), _unary("sqrt")
+
+
+@_instruction
+def call(typing: Any, address: Any, t: Any, y: Any, p: Any, out: Any) -> Any:
+    """Calls compiled rates by their address, so that the kernel stays the same for every model."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        kind = ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()] * 4)
+        builder.call(builder.inttoptr(args[0], kind.as_pointer()), args[1:])
+        return context.get_dummy_value()
+
+    return types.none(types.int64, t, y, p, out), emit

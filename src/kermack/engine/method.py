@@ -1,0 +1,35 @@
+"""How a model's flows are turned into a run."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+TOLERANCE = 1e-8
+PATIENCE = 20_000  # an explicit step costs a hundredth of one of SciPy's, so they may be many
+
+DYNAMICS = ("ode", "discrete", "gillespie", "binomial")
+SOLVERS = ("ab1", "ab2", "ab3", "ab4", "ab5")
+
+
+@dataclass(frozen=True)
+class Method:
+    """`scheme` is one of DYNAMICS or SOLVERS. `seed` and `first_run` pick the random streams.
+
+    With `stiff` off, a stiff run counts as failed and is not handed to SciPy. With `lanes` on,
+    even a single run takes the kernel for ensembles, which saves compiling the other.
+    """
+
+    scheme: str = "ode"
+    step: float | None = None
+    tolerance: float = TOLERANCE
+    summarise: bool = False
+    to_the_end: bool = False
+    patience: int = PATIENCE
+    stiff: bool = True
+    lanes: bool = False
+    seed: int = 0
+    first_run: int = 0
+
+    @property
+    def is_stochastic(self) -> bool:
+        return self.scheme in ("gillespie", "binomial")

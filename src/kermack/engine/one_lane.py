@@ -1,0 +1,200 @@
+"""What is done for one lane at a time: its start, outputs, transfers and signs of trouble."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kermack.engine import report as r
+from kermack.engine.dormand_prince import (
+    CHANGE,
+    CHECK,
+    DUE,
+    HIGH,
+    LOW,
+    NEW_T,
+    OUTPUT,
+    RUN,
+    SINKING,
+    STEPS,
+    TROUGH,
+    WISH,
+    H,
+    T,
+    Work,
+    dense,
+)
+from kermack.engine.jit import inner, part
+from kermack.engine.lanes import (
+    Rows,
+    after,
+    call,
+    larger,
+    magnitude,
+    smaller,
+)
+from kermack.engine.moving import bad_amount, move
+
+FIRST_STEP = 0.1  # in the model's unit of time; error control corrects it within a few steps
+CHECK_EVERY = 512  # steps between looks at a run's progress
+STIFF_PRODUCT = 0.5  # of step and eigenvalue, above which stability and not accuracy sets the step
+MOST_STEPS = 20_000_000
+
+
+@inner
+def write_outputs(w: Work, lane: int, times: Rows, count: int, out: Rows) -> None:
+    """Writes the outputs that fall inside the step just taken."""
+    t, new_t, scale = w.lane[T, lane], w.lane[NEW_T, lane], 1.0 / w.lane[H, lane]
+    k = int(w.lane[OUTPUT, lane])
+    row = after(out, (int(w.lane[RUN, lane]) * count + k) * w.size)
+    while times[k] < new_t:  # the last time never is, so this stays within the times
+        s = (times[k] - t) * scale
+        lowest = 0.0
+        for i in range(w.n):
+            row[i] = dense(w, i, lane, s)
+            lowest = smaller(row[i], lowest)
+        if lowest < 0.0:
+            _lift_to_zero(row, w.n)
+        for i in range(w.n, w.size):
+            moved = dense(w, i, lane, s)
+            row[i] = larger(moved, 0.0)
+            w.y[i, lane] -= moved
+            w.new[i, lane] -= moved
+        k += 1
+        row = after(row, w.size)
+    w.lane[OUTPUT, lane] = k
+    w.lane[DUE, lane] = times[k]
+
+
+@part
+def _lift_to_zero(row: Rows, n: int) -> None:
+    """Makes good what interpolation left below zero, from the largest state, to keep the total."""
+    largest, debt = 0, 0.0
+    for i in range(n):
+        debt += smaller(row[i], 0.0)
+        row[i] = larger(row[i], 0.0)
+        if row[i] > row[largest]:
+            largest = i
+    row[largest] = larger(row[largest] + debt, 0.0)
+
+
+@part
+def summarise(w: Work, lane: int, report: Rows) -> None:
+    """Follows the peak, which is a root of the dense output's slope, and the new infections."""
+    c0 = c1 = c2 = c3 = c4 = 0.0
+    for i in range(w.n):
+        if w.watched[i] > 0.0:
+            c0, c1, c2 = c0 + w.y[i, lane], c1 + w.c1[i, lane], c2 + w.c2[i, lane]
+            c3, c4 = c3 + w.c3[i, lane], c4 + w.c4[i, lane]
+    t, h, s = w.lane[T, lane], w.lane[H, lane], 1.0
+    if c1 > 0.0 > c1 + 2.0 * c2 + 3.0 * c3 + 4.0 * c4:
+        half = s = 0.5
+        for _ in range(45):
+            half *= 0.5
+            s += half if c1 + s * (2.0 * c2 + s * (3.0 * c3 + s * 4.0 * c4)) > 0.0 else -half
+    top = c0 + s * (c1 + s * (c2 + s * (c3 + s * c4)))
+    if top > report[r.PEAK]:
+        report[r.PEAK], report[r.PEAK_TIME] = top, t + s * h
+    first = last = 0.0
+    for i in range(w.n, w.size):
+        if w.watched[i] > 0.0:
+            report[r.TOTAL] += w.c1[i, lane] + w.c2[i, lane] + w.c3[i, lane] + w.c4[i, lane]
+            first, last = first + w.k1[i, lane], last + w.k7[i, lane]
+    if larger(first, last) > report[r.TOP_RATE]:
+        report[r.TOP_RATE], report[r.TOP_RATE_STEP] = larger(first, last), h
+        report[r.TOP_RATE_TIME] = t if first >= last else w.lane[NEW_T, lane]
+
+
+@part
+def begin(w: Work, lane: int, parameters: Rows, count: int, initial: Rows, report: Rows) -> None:
+    for i in range(count):
+        w.p[i, lane] = parameters[i]
+    for i in range(r.LAST_STATE):
+        report[i] = 0.0
+    for i in range(w.size):
+        w.y[i, lane] = initial[i] if i < w.n else 0.0
+        report[r.TOTAL] += w.counted[i] * w.y[i, lane]
+    report[r.PEAK] = report[r.TOP_RATE] = -1.0
+    w.lane[OUTPUT, lane] = w.lane[CHANGE, lane] = w.lane[STEPS, lane] = w.lane[HIGH, lane] = 0.0
+    w.lane[WISH, lane], w.lane[CHECK, lane] = FIRST_STEP, CHECK_EVERY
+    w.lane[LOW, lane] = w.lane[TROUGH, lane] = np.inf
+
+
+@part
+def write_state(w: Work, lane: int, row: Rows, report: Rows) -> None:
+    """Writes the state as it stands as the next output."""
+    for i in range(w.size):
+        row[i] = larger(w.y[i, lane], 0.0)
+        if i >= w.n:
+            w.y[i, lane] = 0.0
+    w.lane[OUTPUT, lane] += 1.0
+    _note_peak(w, lane, report)
+
+
+@part
+def _note_peak(w: Work, lane: int, report: Rows) -> None:
+    infectious = 0.0
+    for i in range(w.n):
+        infectious += w.watched[i] * w.y[i, lane]
+    if infectious > report[r.PEAK]:
+        report[r.PEAK], report[r.PEAK_TIME] = infectious, w.lane[T, lane]
+
+
+@part
+def transfer(
+    w: Work, lane: int, address: int, ends: np.ndarray, count: int, spare: Rows, report: Rows
+) -> int:
+    """Applies the transfers that are due, and returns a status."""
+    y, asked, amounts = after(spare, 1), after(spare, 1 + w.size), after(spare, 1 + 2 * w.size)
+    p = after(amounts, w.size)
+    spare[0] = w.lane[T, lane]
+    for i in range(w.n):
+        y[i] = w.y[i, lane]
+    for i in range(count):
+        p[i] = w.p[i, lane]
+    call(address, spare, y, p, amounts)
+    culprit = bad_amount(amounts, len(ends))
+    if culprit >= 0:
+        report[r.CULPRIT] = culprit
+        return r.NEGATIVE_RATE if amounts[culprit] < 0.0 else r.UNDEFINED_RATE
+    move(y, amounts, ends, w.n, asked)
+    for i in range(w.n):
+        w.y[i, lane] = y[i]
+    for j in range(len(ends)):
+        w.y[w.n + j, lane] += amounts[j]
+        report[r.TOTAL] += w.watched[w.n + j] * amounts[j]
+    _note_peak(w, lane, report)
+    return r.DONE
+
+
+@part
+def diagnose(w: Work, lane: int, end: float, patience: float, report: Rows) -> int:
+    """The status of a run that has taken many steps, or whose flow has turned negative.
+
+    The test for stiffness is that of Hairer and Wanner, volume II, section IV.2.
+    """
+    worst, worst_rate, slopes, states = -1, 0.0, 0.0, 0.0
+    for i in range(w.size):
+        for rate in (w.k1[i, lane], w.k2[i, lane], w.k7[i, lane]):
+            if i >= w.n and not -np.inf < rate < np.inf:
+                report[r.CULPRIT] = i - w.n
+                return r.UNDEFINED_RATE if w.lane[H, lane] <= _least_step(w, lane) else r.DONE
+            if i >= w.n and rate < worst_rate:
+                worst, worst_rate = i - w.n, rate
+        if i < w.n:
+            slopes += magnitude(w.k7[i, lane] - w.k6[i, lane])
+            states += magnitude(w.new[i, lane] - w.stage[i, lane])
+    t, h, steps = w.lane[T, lane], w.lane[H, lane], w.lane[STEPS, lane]
+    stalled = h <= _least_step(w, lane)
+    if w.lane[SINKING, lane] < 0.0 or (stalled and worst >= 0):
+        report[r.CULPRIT] = worst
+        return r.NEGATIVE_RATE
+    slow = steps >= patience and end - t > 4.0 * patience * h
+    if slow and (stalled or h * slopes > STIFF_PRODUCT * states):
+        return r.STALLED if stalled and h * slopes <= STIFF_PRODUCT * states else r.STIFF
+    return r.TOO_LONG if steps >= MOST_STEPS else r.DONE
+
+
+@part
+def _least_step(w: Work, lane: int) -> float:
+    least: float = 1e-14 * magnitude(w.lane[T, lane]) + 1e-200
+    return least

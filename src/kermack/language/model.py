@@ -1,0 +1,114 @@
+"""`Model`: a structure together with its numbers."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kermack.language.evaluation import Value
+from kermack.language.place import Place
+from kermack.language.statements import Prior
+from kermack.language.structure import Structure
+from kermack.units import Clock
+
+_PLAIN = (float, int, np.float64)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """An epidemic model, made by `kermack.model`. It never changes: `set` returns another.
+
+    Public are `set`, `name`, `text`, `compartments`, `parameters` and `time_unit`.
+    """
+
+    name: str
+    structure: Structure
+    comments: tuple[str, ...] = ()
+    values: Mapping[str, Value] = field(default_factory=dict)
+    origins: Mapping[str, tuple[Value, Place]] = field(default_factory=dict)
+    priors: Mapping[str, Prior] = field(default_factory=dict)
+    stated_unit: str | None = None
+    clock: Clock = field(default_factory=Clock)
+    dynamics: str = "ode"
+    step: float | None = None
+    sources: tuple[Path, ...] = ()
+
+    def set(self, /, *settings: str, **values: Any) -> Model:
+        """This model with lines of the language, and values by keyword, laid over it.
+
+        >>> sir.set("gamma ~ uniform(0.1, 1)", beta=1.5, N=763)
+        """
+        if not settings and "R0" not in self.values:
+            merged, inputs = dict(self.values), self.structure.inputs
+            for name, value in values.items():
+                if type(value) not in _PLAIN or name not in inputs or not 0 <= value < math.inf:
+                    break
+                merged[name] = float(value)
+            else:  # only numbers change, which loops over parameters need to be quick
+                return self.changed(values=merged)
+        from kermack.language.settings import apply_settings
+
+        return apply_settings(self, settings, values)
+
+    def changed(self, **fields: Any) -> Model:
+        """`dataclasses.replace`, at a fifth of its cost."""
+        new = object.__new__(Model)
+        new.__dict__.update(self.__dict__, **fields)
+        return new
+
+    @property
+    def compartments(self) -> tuple[str, ...]:
+        return self.structure.compartments
+
+    @property
+    def parameters(self) -> dict[str, float | list[float] | None]:
+        """Each parameter's value, or None where it has none."""
+        return {n: np.asarray(self.values.get(n)).tolist() for n in self.structure.parameters}
+
+    @property
+    def time_unit(self) -> str:
+        return self.stated_unit or "day"
+
+    @property
+    def text(self) -> str:
+        """The model with its settings, in the model language."""
+        structure = self.structure
+        rest = [item.place.code for item in (*structure.declarations, *structure.definitions)]
+        rest += [f"{name}.stages = {count}" for name, count in structure.stages.items()]
+        rest += [f"{name} = {literal(value)}" for name, value in self.values.items()]
+        rest += [prior.place.code for prior in self.priors.values() if prior.place]
+        rest += [f"time_unit = {self.stated_unit}"] if self.stated_unit else []
+        comments = [f"# {line}" for line in self.comments]
+        blocks = (comments, [flow.place.code for flow in structure.written], rest)
+        return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
+
+    def place(self, name: str) -> Place:
+        """Where `name` was given its value."""
+        value = self.values.get(name)
+        if name in self.origins and self.origins[name][0] is value:
+            return self.origins[name][1]
+        for item in self.structure.definitions:
+            if item.name == name and value is None:
+                return item.place
+        line = name if value is None else f"{name}={literal(value)}"
+        return Place("setting", None, line, 0, len(name))
+
+    def __repr__(self) -> str:
+        return self.text.rstrip()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        from kermack.language.sources import from_record, to_record
+
+        return from_record, (to_record(self),)
+
+
+def literal(value: Value) -> str:
+    """A number or list as text that reads back exactly."""
+    if np.ndim(value):
+        return f"[{', '.join(map(literal, value))}]"
+    return repr(float(value)).removesuffix(".0")

@@ -1,0 +1,310 @@
+"""A model without its numbers: flows with every definition written out, and the roles of names.
+
+Models that differ only in numbers share one structure, and so one piece of compiled code.
+"""
+
+from __future__ import annotations
+
+import graphlib
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
+
+from kermack.errors import InputError, listing, suggestion
+from kermack.language import expression as ex
+from kermack.language.expression import GROUP, TIME, Call, Expr, Name
+from kermack.language.groups import Groups, mixed_rate
+from kermack.language.infection import Infection, backwards, find_infection, links_of, reach
+from kermack.language.place import Place
+from kermack.language.statements import Declaration, Definition, Flow
+
+MOST_COMPARTMENTS = 500
+MOST_FLOWS = 2_000
+MOST_TERMS = 2_000_000
+MOST_DEPTH = 150
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """The times at which a quantity changes. `slot` is the hidden name that counts them."""
+
+    name: str
+    times: tuple[Expr, ...]
+    place: Place
+
+    @property
+    def slot(self) -> str:
+        return f"@{self.name}"
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    written: tuple[Flow, ...]
+    definitions: tuple[Definition, ...]
+    declarations: tuple[Declaration, ...]
+    stages: Mapping[str, int]
+    groups: Groups | None
+    compartments: tuple[str, ...]
+    flows: tuple[Flow, ...]  # as `written`, in compartments and parameters alone
+    quantities: Mapping[str, Expr]  # likewise every definition, and N
+    sizes: Mapping[str, Expr]  # initial sizes that are expressions, each after those it needs
+    schedules: tuple[Schedule, ...]
+    infection: Infection
+
+    @cached_property
+    def width(self) -> int:
+        return len(self.groups.labels) if self.groups else 1
+
+    @cached_property
+    def times(self) -> tuple[Expr, ...]:
+        """Every time at which something changes."""
+        transfers = (flow.when for flow in self.flows if flow.when is not None)
+        return (*(time for schedule in self.schedules for time in schedule.times), *transfers)
+
+    @cached_property
+    def mentions(self) -> dict[str, Place | None]:
+        """Every name that the dynamics or the initial state need, with its first place."""
+        roots = (*(flow.rate for flow in self.flows), *self.times, *self.sizes.values())
+        found: dict[str, Place | None] = {}
+        for node in ex.mentions(*roots):
+            found.setdefault(node.name, node.place)
+        return found
+
+    @cached_property
+    def parameters(self) -> tuple[str, ...]:
+        return tuple(name for name in self.mentions if self.is_parameter(name))
+
+    def is_parameter(self, name: str) -> bool:
+        special = name[0] == "@" or ex.is_date(name) or name in (TIME, "N")
+        return not special and name not in self.compartments
+
+    @cached_property
+    def inputs(self) -> frozenset[str]:
+        """The names that take a number without changing the structure."""
+        return frozenset({*self.parameters, *self.compartments, "N"} - self.sizes.keys())
+
+    @cached_property
+    def size_inputs(self) -> tuple[str, ...]:
+        """The inputs that the initial state depends on."""
+        needed = {"N", *self.compartments}.union(*(size.names for size in self.sizes.values()))
+        return tuple(sorted(needed & self.inputs))
+
+    @cached_property
+    def people(self) -> tuple[str, ...]:
+        """The compartments that an initial N counts: all, unless the model's N leaves some out."""
+        counted = self.quantities["N"].names & set(self.compartments)
+        links = links_of(self.flows)
+        linked = reach(counted, links + backwards(links))
+        left_out = self.infection.reservoirs
+        return tuple(name for name in self.compartments if name in linked and name not in left_out)
+
+    @cached_property
+    def infectious(self) -> tuple[str, ...]:
+        """The compartments of infectious people: not vectors, where N tells the two apart."""
+        every = self.infection.infectious
+        return tuple(name for name in every if name in self.people) or every
+
+    @cached_property
+    def transmission_parameters(self) -> tuple[str, ...]:
+        """The parameters without which nobody is infected, the likeliest to be meant first."""
+        baseline = ex.rewriter(_first_piece)
+        rates = [baseline(flow.rate) for flow in self.flows]
+        infecting = [rates[k] for k in self.infection.transmission]
+        others = [rate for k, rate in enumerate(rates) if k not in self.infection.transmission]
+        ranks = {}
+        for name in self.parameters:
+            stops = sum(ex.vanishes(rate, [name]) for rate in infecting if name in rate.names)
+            if stops and name not in ("susceptibility", "infectiousness"):
+                shared = any(name in rate.names for rate in others)
+                ranks[name] = (-stops, not name.startswith(("beta", "β")), shared)
+        best = min(ranks.values(), default=(0,))[0]
+        ranked = sorted(ranks, key=ranks.__getitem__)
+        return tuple(name for name in ranked if ranks[name][0] == best)
+
+    @cached_property
+    def rate_factors(self) -> frozenset[str]:
+        """The parameters that multiply or divide a whole rate, and so cannot be negative."""
+        parts = (part for flow in self.flows for side in ex.factors(flow.rate) for part in side)
+        return frozenset(part.name for part in parts if isinstance(part, Name))
+
+    @cached_property
+    def fractions(self) -> frozenset[str]:
+        """The parameters p that stand as 1 - p, and so lie between 0 and 1."""
+        found = set()
+        for node in ex.walk(*(flow.rate for flow in self.flows), *self.sizes.values()):
+            if isinstance(node, Call) and node.function == "+" and node.args[0] == ex.ONE:
+                for term in node.args[1:]:
+                    if isinstance(term, Call) and term.function == "neg":
+                        found |= term.names if isinstance(term.args[0], Name) else set()
+        return frozenset(found & set(self.parameters))
+
+
+def _first_piece(node: Expr) -> Expr:
+    if isinstance(node, Call) and node.function == "choose" and node.args[0] != Name(GROUP):
+        return node.args[1]
+    return node
+
+
+def compartments_of(flows: Iterable[Flow]) -> tuple[str, ...]:
+    ends = (end for flow in flows for end in (flow.source, flow.target) if end)
+    return tuple(dict.fromkeys(ends))
+
+
+@lru_cache(maxsize=256)
+def build_structure(
+    written: tuple[Flow, ...],
+    definitions: tuple[Definition, ...],
+    declarations: tuple[Declaration, ...],
+    stages: tuple[tuple[str, int], ...],
+    groups: Groups | None,
+) -> Structure:
+    compartments = compartments_of(written)
+    _check_names(written, definitions, compartments)
+    sized = {item.name: item for item in definitions if _is_size(item, definitions, compartments)}
+    named = {item.name: item for item in definitions if sized.get(item.name) is not item}
+    everybody = {} if "N" in (*named, *compartments) else {"N": ex.total(map(Name, compartments))}
+    quantities = {"N": Name("N")} | _write_out(named, everybody)
+    inline = ex.substituter(quantities)
+    flows = tuple(
+        replace(flow, rate=inline(flow.rate), when=flow.when and inline(flow.when))
+        for flow in written
+    )
+    _check_flows(flows, compartments)
+    infection = find_infection(compartments, flows, _stated(declarations, written, compartments))
+    if groups:
+        flows = tuple(
+            replace(flow, rate=mixed_rate(flow, compartments, infection, inline))
+            if k in infection.transmission
+            else flow
+            for k, flow in enumerate(flows)
+        )
+    at_start = _write_out({name: item for name, item in named.items() if name != "N"} | sized, {})
+    return Structure(
+        written,
+        definitions,
+        declarations,
+        dict(stages),
+        groups,
+        compartments,
+        flows,
+        quantities,
+        {name: size for name, size in at_start.items() if name in sized},
+        _schedules(named.values(), inline, compartments),
+        infection,
+    )
+
+
+def _is_size(item: Definition, others: Iterable[Definition], compartments: tuple[str, ...]) -> bool:
+    """Whether this gives an initial size. N is one unless it is a sum of compartments."""
+    if item.name != "N" or "N" in compartments:
+        return item.name in compartments
+    uses = [(o.name, name) for o in others for value in o.values for name in value.names]
+    needs = reach(set().union(*(value.names for value in item.values)), uses)
+    return not needs.keys() & set(compartments)
+
+
+def _write_out(definitions: Mapping[str, Definition], known: Mapping[str, Expr]) -> dict[str, Expr]:
+    """Each definition without the names of the others, in the order of their needs."""
+    needs = {
+        name: sorted(set().union(*(value.names for value in item.values)) & definitions.keys())
+        for name, item in definitions.items()
+    }
+    try:
+        order = list(graphlib.TopologicalSorter(needs).static_order())
+    except graphlib.CycleError as error:
+        circle = error.args[1][::-1]
+        raise definitions[circle[0]].place.error(
+            f"'{circle[0]}' is defined in a circle: {' needs '.join(circle)}. "
+            "Give one of them a number."
+        ) from None
+    found = dict(known)
+    inline = ex.substituter(found)
+    for name in order:
+        item = definitions[name]
+        values = [inline(value) for value in item.values]
+        found[name] = Call("choose", (Name(f"@{name}"), *values)) if item.times else values[0]
+        _check_size(found[name].size, found[name].depth, item.place)
+    return found
+
+
+def _check_size(terms: int, depth: int, place: Place) -> None:
+    if terms > MOST_TERMS or depth > MOST_DEPTH:
+        raise place.error(
+            f"With its definitions written out, a model is limited to {MOST_TERMS:,} terms and "
+            f"{MOST_DEPTH} levels. Simplify it."
+        )
+
+
+def _check_names(
+    flows: tuple[Flow, ...], definitions: tuple[Definition, ...], compartments: tuple[str, ...]
+) -> None:
+    if len(compartments) > MOST_COMPARTMENTS or len(flows) > MOST_FLOWS:
+        raise InputError(
+            f"A model is limited to {MOST_COMPARTMENTS} compartments and {MOST_FLOWS:,} flows; "
+            f"this one has {len(compartments):,} and {len(flows):,}. For ages or places, use a "
+            "contact matrix."
+        )
+    defined = {item.name for item in definitions}
+    for flow in flows:
+        for name in (flow.name, flow.source, flow.target):
+            if name in (TIME, "pi", "time", "date", "run", "group", "time_unit"):
+                raise flow.place.error(f"'{name}' is a reserved word. Choose another name.")
+        if flow.name in compartments or flow.name in defined:
+            raise flow.place.error(f"'{flow.name}' names a flow and something else. Rename one.")
+    for item in definitions:
+        if item.times and item.name in (*compartments, "N"):
+            raise item.place.error(
+                f"'{item.name}' is an initial size, which cannot follow a schedule. To move people "
+                "at a time, write a transfer: 'S -> I by 5 on 30'."
+            )
+
+
+def _check_flows(flows: tuple[Flow, ...], compartments: tuple[str, ...]) -> None:
+    terms = 0
+    flow_names = {flow.name for flow in flows}
+    for flow in flows:
+        terms += flow.rate.size
+        _check_size(terms, flow.rate.depth, flow.place)
+        if flow.when is not None:
+            _check_time(flow.when, flow.place, compartments)
+        for node in ex.mentions(flow.rate):
+            if node.name in flow_names:
+                raise (node.place or flow.place).error(
+                    f"'{node.name}' names a flow, so it cannot stand in a rate. Rename one of the "
+                    "two, or write the rate out."
+                )
+
+
+def _check_time(time: Expr, place: Place, compartments: tuple[str, ...]) -> None:
+    if any(name in compartments or name == TIME or name[0] == "@" for name in time.names):
+        raise place.error(
+            "The time of a change is made of numbers, dates and parameters. It cannot depend on "
+            "compartments, t, lists or schedules."
+        )
+
+
+def _schedules(
+    definitions: Iterable[Definition], inline: Callable[[Expr], Expr], compartments: tuple[str, ...]
+) -> tuple[Schedule, ...]:
+    found = []
+    for item in definitions:
+        times = tuple(inline(time) for time in item.times)
+        for time in times:
+            _check_time(time, item.place, compartments)
+        if times:
+            found.append(Schedule(item.name, times, item.place))
+    return tuple(found)
+
+
+def _stated(
+    declarations: Iterable[Declaration], flows: tuple[Flow, ...], compartments: tuple[str, ...]
+) -> dict[str, tuple[str, ...]]:
+    for item in declarations:
+        of_flows = item.name == "new_infections"
+        known = [flow.name for flow in flows if flow.name] if of_flows else list(compartments)
+        for member in item.members:
+            if member.name not in known:
+                kind = "a named flow" if of_flows else "a compartment"
+                hint = suggestion(member.name, known) or f" The model has {listing(known)}."
+                raise (member.place or item.place).error(f"'{member.name}' is not {kind}.{hint}")
+    return {item.name: tuple(member.name for member in item.members) for item in declarations}

@@ -1,0 +1,85 @@
+"""What every result has: a table, a dictionary, warnings, and a readable form."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+@dataclass(frozen=True)
+class Notice:
+    """A warning about a result: a lasting `code`, and a `message` with the remedy."""
+
+    code: str
+    message: str
+
+    def __str__(self) -> str:
+        return f"{self.code}: {self.message}"
+
+
+class Result(ABC):
+    """Base of every result.
+
+    `warnings` are reasons to doubt the numbers. `notes` say what was assumed.
+    """
+
+    warnings: tuple[Notice, ...]
+    notes: tuple[str, ...]
+
+    @cached_property
+    def table(self) -> pd.DataFrame:
+        """The result as a pandas table, built on first use."""
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result as JSON-ready values, with None for what is undefined or unbounded."""
+        warnings = [{"code": item.code, "message": item.message} for item in self.warnings]
+        content = {**self._content(), "warnings": warnings, "notes": self.notes}
+        return {key: plain(value) for key, value in content.items()}
+
+    @abstractmethod
+    def _columns(self) -> dict[str, Any]:
+        """The columns of `table`, by name."""
+
+    @abstractmethod
+    def _content(self) -> dict[str, Any]:
+        """The entries of `to_dict` that are this result's own."""
+
+    @abstractmethod
+    def _sources(self) -> tuple[Path, ...]:
+        """The files that the result was made from, which no output may replace."""
+
+    def __repr__(self) -> str:
+        from kermack.views import text
+
+        return text.with_warnings(self)
+
+    def _repr_html_(self) -> str:
+        from kermack.views import text
+
+        return text.notebook(self)
+
+
+def plain(value: Any) -> Any:
+    """`value` in the types that JSON has. What is not finite becomes None."""
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if isinstance(value, Mapping):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    if hasattr(value, "isoformat"):
+        return value.isoformat()
+    return value
