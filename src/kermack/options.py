@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import numbers
+import secrets
 from collections.abc import Collection, Iterable
 
 from kermack.errors import InputError, listing, suggestion
@@ -52,3 +53,8 @@ def refuse(reason: str, **given: object) -> None:
     for name, value in given.items():
         if value is not None and value is not False:
             raise InputError(f"{flag(name)} {reason}")
+
+
+def seed_or_new(seed: object) -> int:
+    """The seed given, or one drawn from the system."""
+    return secrets.randbelow(2**31) if seed is None else whole("seed", seed, 0, 2**63 - 1)

@@ -31,8 +31,13 @@ class Result(ABC):
     `warnings` are reasons to doubt the numbers. `notes` say what was assumed.
     """
 
-    warnings: tuple[Notice, ...]
-    notes: tuple[str, ...]
+    if TYPE_CHECKING:  # a result has these as fields or works them out on first use
+
+        @property
+        def warnings(self) -> tuple[Notice, ...]: ...
+
+        @property
+        def notes(self) -> tuple[str, ...]: ...
 
     @cached_property
     def table(self) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import datetime as dt
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from kermack.errors import InputError
@@ -46,10 +47,11 @@ class Clock:
 
     start: float = 0.0
     origin: dt.datetime | None = None
+    is_set: bool = False  # by --start or by a fit, so that data do not move it
 
     @staticmethod
     def starting(when: float | dt.datetime) -> Clock:
-        return Clock(0.0, when) if isinstance(when, dt.datetime) else Clock(when)
+        return Clock(0.0, when, True) if isinstance(when, dt.datetime) else Clock(when, None, True)
 
     def time(self, date: dt.datetime, unit: str) -> float:
         assert self.origin is not None
@@ -63,6 +65,11 @@ class Clock:
             return self.origin + dt.timedelta(seconds=round(time * DAYS_IN[unit] * 86400))
         except (OverflowError, ValueError):
             return None
+
+    def dates(self, times: Iterable[float], unit: str) -> list[str | None]:
+        """The ISO date at each time, or nothing without a calendar."""
+        found = (self.date(time, unit) for time in times) if self.origin else ()
+        return [date and iso(date) for date in found]
 
     def until(self, when: When, unit: str) -> float:
         """The model time that the option `until` names."""

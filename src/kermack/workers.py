@@ -5,16 +5,20 @@ from __future__ import annotations
 import os
 import sys
 import time
-from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from kermack import options
+from kermack.errors import InputError
 
 T = TypeVar("T")
 
 MOST_WORKERS = 1024
+_MOST_PENDING = 256
+_CONNECT_SECONDS = 6
 _QUIET_SECONDS = 1.0  # work that ends sooner shows no progress
 _LOG_SECONDS = 10.0  # between lines, where standard error is no terminal
 
@@ -25,6 +29,59 @@ def worker_count(workers: int | None) -> int:
         return options.whole("workers", workers, most=MOST_WORKERS)
     usable = getattr(os, "sched_getaffinity", None)
     return len(usable(0)) if usable else os.cpu_count() or 1
+
+
+@contextmanager
+def chosen_executor(executor: Executor | None, scheduler: str | None) -> Iterator[Executor | None]:
+    """The executor given, or that of the Dask cluster at `scheduler`, or None."""
+    if scheduler is None:
+        if executor is not None and not hasattr(executor, "submit"):
+            raise InputError(f"executor must be a concurrent.futures executor, not {executor!r}.")
+        yield executor
+        return
+    options.refuse("and --scheduler both say where to work. Keep one.", executor=executor)
+    try:
+        from distributed import Client
+    except ImportError:
+        raise InputError(
+            "--scheduler needs Dask. In Kermack's checkout, run: pip install '.[cluster]'"
+        ) from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(
+            f"No Dask scheduler answers at {scheduler} ({error}). Start one with 'dask scheduler', "
+            "and give the address that it prints."
+        ) from error
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            raise InputError(
+                f"The scheduler at {scheduler} has no workers. Start some with 'dask worker "
+                f"{scheduler}'."
+            ) from None
+        yield client.get_executor(pure=False)
+
+
+def each(
+    work: Callable[..., T], tasks: Iterable[tuple[Any, ...]], executor: Executor | None
+) -> Iterator[T]:
+    """`work(*task)` for each task in order, here or on an executor. Few results wait at a time."""
+    if executor is None:
+        yield from (work(*task) for task in tasks)
+        return
+    pending: deque[Future[T]] = deque()
+    try:
+        for task in tasks:
+            pending.append(executor.submit(work, *task))
+            if len(pending) >= _MOST_PENDING:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
 
 
 def in_threads(

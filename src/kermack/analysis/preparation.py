@@ -12,8 +12,8 @@ from kermack import options
 from kermack.analysis import next_generation
 from kermack.analysis.next_generation import Invasion
 from kermack.analysis.vector_field import as_state, take_runs
-from kermack.engine.method import DYNAMICS
-from kermack.errors import InputError
+from kermack.engine.method import DYNAMICS, Method
+from kermack.errors import InputError, nearest
 from kermack.language import checks, initial, runs, sources
 from kermack.language.evaluation import Value, Values
 from kermack.language.model import Model
@@ -22,6 +22,11 @@ from kermack.result import Notice
 from kermack.units import Clock, When, moment
 
 _ABSURD = 100.0  # no disease has an R0 above this, nor a model that is meant one below its inverse
+_OPTIONS = frozenset(
+    "prevalence incidence cumulative method noise estimate under_reported weekday_effect vary by "
+    "set_from until every solver runs over dynamics contact_matrix start workers scheduler seed "
+    "executor ahead origins window scenario where weekly since through line_list encoding".split()
+)
 
 
 @dataclass(frozen=True)
@@ -33,6 +38,7 @@ class Ready:
     sizes: Values
     count: int = 1
     notes: tuple[str, ...] = ()
+    changes: np.ndarray | None = None  # beyond the model's own, as `Runs` has them
 
     @property
     def system(self) -> System:
@@ -47,7 +53,13 @@ class Ready:
         return as_state(self.system, self.sizes, self.count)
 
     def runs(self) -> runs.Runs:
-        return runs.pack(self.system, self.values, self.sizes, self.count)
+        packed = runs.pack(self.system, self.values, self.sizes, self.count)
+        if self.changes is None:
+            return packed
+        return packed._replace(changes=runs.by_time(np.hstack([packed.changes, self.changes])))
+
+    def method(self, **choices: Any) -> Method:
+        return Method(self.model.dynamics, self.model.step, **choices)
 
     def basic(self) -> Invasion:
         return next_generation.basic(self.system, self.values, self.state(), self.step)
@@ -64,7 +76,8 @@ class Ready:
     def take(self, rows: np.ndarray | slice) -> Ready:
         count = len(range(self.count)[rows] if isinstance(rows, slice) else rows)
         values, sizes = take_runs(self.values, rows), take_runs(self.sizes, rows)
-        return replace(self, values=values, sizes=sizes, count=count)
+        changes = None if self.changes is None else self.changes[rows]
+        return Ready(self.model, values, sizes, count, self.notes, changes)
 
     def obstacle(self) -> str | None:
         """Why there is no reproduction number, if there is none."""
@@ -82,6 +95,8 @@ def open_model(
     step: float | None = None,
 ) -> Model:
     """The model that a verb was given, with the options that belong to a model."""
+    if values:
+        _refuse_misspelled_options(source, values)
     model = sources.model(source, *settings, contact_matrix=contact_matrix, **values)
     if start is not None:
         model = model.changed(clock=Clock.starting(moment("start", start)))
@@ -90,6 +105,15 @@ def open_model(
     if step is not None:
         model = model.changed(step=options.positive("step", step))
     return model.changed(step=1.0) if model.dynamics == "discrete" and not model.step else model
+
+
+def _refuse_misspelled_options(source: sources.ModelLike, values: Mapping[str, Any]) -> None:
+    """A verb takes any other keyword as a setting, which would hide a mistaken option."""
+    for name in values:
+        meant = name if name in _OPTIONS else len(name) > 4 and nearest(name, _OPTIONS, 0.85)
+        if meant and name not in sources.model(source).structure.inputs:
+            hint = f"Did you mean '{meant}'?" if meant != name else "It belongs to another verb."
+            raise InputError(f"'{name}' is neither an option here nor in the model. {hint}")
 
 
 def deterministic(model: Model, verb: str) -> Model:
@@ -163,7 +187,13 @@ def _with_reproduction_number(ready: Ready, name: str, by_run: bool) -> Ready:
     return solved.changed({name: number})
 
 
-def solve_for(number: Callable[[np.ndarray], np.ndarray], target: Value, count: int) -> np.ndarray:
+def solve_for(
+    number: Callable[[np.ndarray], np.ndarray],
+    target: Value,
+    count: int,
+    rounds: int = 40,
+    enough: float = 1e-13,
+) -> np.ndarray:
     """The column x at which `number(x)` is `target`, or NaN.
 
     It is the secant method on logarithms, so the first step is exact for the usual proportional
@@ -172,18 +202,28 @@ def solve_for(number: Callable[[np.ndarray], np.ndarray], target: Value, count: 
     with np.errstate(all="ignore"):
         x, slope = np.zeros((count, 1)), np.ones((count, 1))
         miss = np.log(number(np.exp(x))[:, None] / target)
-        for _ in range(40):
-            moving = np.abs(miss) > 1e-14
+        for _ in range(rounds):
+            moving = np.abs(miss) > enough
             if not (moving & np.isfinite(miss)).any():
                 break
             change = np.where(moving, -miss / slope, 0.0)
             x, before = x + change, miss
             miss = np.log(number(np.exp(x))[:, None] / target)
             slope = np.where(np.abs(change) > 1e-10, (miss - before) / change, slope)
-        return np.where(np.abs(miss) < 1e-10, np.exp(x), np.nan)
+        return np.where(np.abs(miss) < 1e3 * enough, np.exp(x), np.nan)
 
 
-def beta_convention(ready: Ready) -> tuple[Notice, ...]:
+def doubts(ready: Ready) -> tuple[Notice, ...]:
+    """The warnings that a model's own numbers give rise to, whatever is done with it."""
+    structure = ready.model.structure
+    if structure.groups is None:
+        return _beta_convention(ready)
+    from kermack.language.contacts import reciprocity
+
+    return reciprocity(structure.groups, ready.take(slice(1)).state()[0].sum(axis=0))
+
+
+def _beta_convention(ready: Ready) -> tuple[Notice, ...]:
     """A warning where R0 is absurd, and would not be with beta multiplied or divided by N."""
     structure = ready.model.structure
     if not structure.transmission_parameters:

@@ -34,10 +34,7 @@ def failure(
 ) -> KermackError:
     status, width = int(report[r.STATUS]), system.structure.width
     when = f"at time {report[r.END]:.6g}{which}"
-    details = (
-        f"  State: {_named(system.states, report[r.LAST_STATE :], width)}\n"
-        f"  Parameters: {_named(system.parameters, parameters, width) or 'none'}"
-    )
+    details = describe_values(system, report[r.LAST_STATE :], parameters)
     if status in _CAUSES:
         return ComputationError(f"The solver stopped {when}: {_CAUSES[status]}.\n{details}")
     position = int(report[r.CULPRIT]) // width
@@ -55,6 +52,14 @@ def failure(
         "of a negative number, or growth without bound."
     )
     return ComputationError(f"{error}\n{details}")
+
+
+def describe_values(system: System, state: np.ndarray, parameters: np.ndarray) -> str:
+    width = system.structure.width
+    return (
+        f"  State: {_named(system.states, state[: len(system.states) * width], width)}\n"
+        f"  Parameters: {_named(system.parameters, parameters, width) or 'none'}"
+    )
 
 
 def _named(names: tuple[str, ...], values: np.ndarray, width: int) -> str:

@@ -12,6 +12,7 @@ from kermack.language.expression import GROUP, Call, Name
 from kermack.language.groups import MULTIPLIERS
 from kermack.language.model import Model, literal
 from kermack.language.place import Place
+from kermack.language.structure import build_structure
 
 _SURELY_A_TYPO = 0.8  # similarity of two names
 _FIT_SETTINGS = ("reporting", "overdispersion", "noise_sd")
@@ -168,3 +169,14 @@ def _check_lists(model: Model) -> None:
                 f"This list has {length} entries, and there are {structure.width} groups: "
                 f"{listing(structure.groups.labels)}. Give one entry for each."
             )
+
+
+def without_unused(model: Model) -> Model:
+    """`model` without the values and definitions that only a fit's series had a use for."""
+    while unused := {name for name, _ in unused_names(model, ())}:
+        old = model.structure
+        kept = tuple(item for item in old.definitions if item.name not in unused)
+        parts = old.written, kept, old.declarations, tuple(old.stages.items()), old.groups
+        values = {name: value for name, value in model.values.items() if name not in unused}
+        model = model.changed(structure=build_structure(*parts), values=values, priors={})
+    return model

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import datetime as dt
 import os
 import re
 from importlib import resources
@@ -19,7 +18,7 @@ from kermack.language.parser import MOST_CHARACTERS, parse_model
 from kermack.language.settings import overlay, read_settings
 from kermack.language.statements import Flow
 from kermack.language.structure import build_structure
-from kermack.units import Clock
+from kermack.units import Clock, moment
 
 ModelLike = Any  # a Model, a result with a `model`, a built-in name, a path, or model text
 
@@ -115,7 +114,7 @@ def to_record(model: Model) -> dict[str, Any]:
     return {
         "name": model.name,
         "text": model.text,
-        "start": model.clock.start,
+        "start": model.clock.start if model.clock.is_set else None,
         "start_date": origin and origin.isoformat(),
         "dynamics": model.dynamics,
         "step": model.step,
@@ -129,7 +128,7 @@ def to_record(model: Model) -> dict[str, Any]:
 
 
 def from_record(record: dict[str, Any]) -> Model:
-    groups, origin = record["groups"], record["start_date"]
+    groups, start, origin = record["groups"], record["start"], record["start_date"]
     if groups is not None:
         labels, population = tuple(map(str, groups["labels"])), groups["population"]
         groups = Groups(
@@ -138,7 +137,7 @@ def from_record(record: dict[str, Any]) -> Model:
             population and np.array(population, dtype=float).reshape(len(labels)),
         )
     return from_text(record["text"], str(record["name"]), groups).changed(
-        clock=Clock(float(record["start"]), origin and dt.datetime.fromisoformat(origin)),
+        clock=Clock() if start is None else Clock.starting(moment("start", origin or start)),
         dynamics=str(record["dynamics"]),
         step=record["step"] and float(record["step"]),
     )

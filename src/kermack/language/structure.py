@@ -107,7 +107,7 @@ class Structure:
     @cached_property
     def transmission_parameters(self) -> tuple[str, ...]:
         """The parameters without which nobody is infected, the likeliest to be meant first."""
-        baseline = ex.rewriter(_first_piece)
+        baseline = ex.rewriter(first_piece)
         rates = [baseline(flow.rate) for flow in self.flows]
         infecting = [rates[k] for k in self.infection.transmission]
         others = [rate for k, rate in enumerate(rates) if k not in self.infection.transmission]
@@ -139,7 +139,8 @@ class Structure:
         return frozenset(found & set(self.parameters))
 
 
-def _first_piece(node: Expr) -> Expr:
+def first_piece(node: Expr) -> Expr:
+    """A rule that puts each schedule as it is before its first change."""
     if isinstance(node, Call) and node.function == "choose" and node.args[0] != Name(GROUP):
         return node.args[1]
     return node

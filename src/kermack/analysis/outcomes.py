@@ -1,0 +1,156 @@
+"""How epidemics turn out: whether they end, their peak and their total, for many runs at once."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from kermack.analysis import vector_field as field
+from kermack.analysis.disease_free import positions, settle
+from kermack.analysis.next_generation import Invasion, effective
+from kermack.analysis.preparation import Ready
+from kermack.engine import report as r
+from kermack.engine.failure import raise_failure
+from kermack.engine.method import TOLERANCE
+from kermack.engine.solver import Solution, solve
+from kermack.language.evaluation import Value, Values
+from kermack.language.infection import links_of, reach
+from kermack.language.system import System
+
+FOR_EVER = 1e12  # units of time
+_MOST_STEPS = 2e7  # of a fixed length, before an epidemic is taken not to end
+_LEVEL = 1e-6  # a peak this close to the last value is a limit that is never reached
+
+
+class Outcomes(NamedTuple):
+    """One entry a run. NaN marks a failure, and a total that has no end."""
+
+    peak_size: np.ndarray
+    peak_time: np.ndarray
+    total_infected: np.ndarray
+    endemic: np.ndarray
+
+
+@lru_cache(maxsize=256)
+def is_replenished(system: System) -> bool:
+    """Whether the flows allow for new people to infect, without which every epidemic ends."""
+    structure = system.structure
+    steady = [flow for flow in structure.flows if flow.when is None]
+    entries = [flow.target for flow in steady if flow.source is None and flow.target]
+    onward = reach([*entries, *structure.infection.infected], links_of(steady))
+    new = (structure.flows[k] for k in structure.infection.new)
+    return any(flow.when is None and (flow.source or "") in {"", *onward} for flow in new)
+
+
+def last_values(ready: Ready) -> Values:
+    """The values once every change has been made."""
+    schedules = ready.model.structure.schedules
+    found = {**ready.values, **{item.slot: float(len(item.times)) for item in schedules}}
+    if ready.changes is not None and ready.changes.shape[1]:
+        found[ready.system.parameters[int(ready.changes[0, -1, 1])]] = ready.changes[:, -1, 2:]
+    return found
+
+
+def stays_endemic(ready: Ready) -> np.ndarray:
+    """For each run, whether the infection never dies out."""
+    system, values = ready.system, last_values(ready)
+    basic = replace(ready, values=values).basic()
+    trapped = ~np.isfinite(basic.stays).all(axis=(1, 2))
+    if not is_replenished(system):
+        return trapped
+    if system.follows_time or replace(ready, values=values).obstacle():
+        return np.ones(ready.count, bool)
+    settled = settle(system, values, basic.state)[0]
+    return trapped | ~(Invasion(system, values, settled, ready.step).reproduction_number < 1)
+
+
+def long_span(ready: Ready) -> float:
+    """A time in which the slowest of the model's processes has run its course."""
+    system, first = ready.system, ready.take(slice(1000))
+    state = first.state()
+    state = state + 0.1 * state.sum(axis=1, keepdims=True) + 1e-9
+    leaving = [k for k, flow in enumerate(system.flows) if flow.source]
+    sources = [system.states.index(system.flows[k].source or "") for k in leaving]
+    speeds = field.rates(system, last_values(first), state)[:, leaving] / state[:, sources]
+    speeds = speeds[speeds > 0] if (speeds > 0).any() else np.ones(1)
+    changes = first.runs().changes[:, :, 0].max(initial=ready.model.clock.start)
+    growth = np.abs(first.effective().growth_rate) if not first.obstacle() else np.ones(1)
+    span = max(20 / speeds.min(), 100 / max(np.nanmin(growth, initial=np.inf), 1e-3 * speeds.max()))
+    return float(changes - ready.model.clock.start + min(span, 1e5 / speeds.max()))
+
+
+def run_through(
+    ready: Ready,
+    until: float | None,
+    tolerance: float = TOLERANCE,
+    workers: int = 1,
+    **choices: Any,
+) -> Solution:
+    """The summaries of each run up to `until`, or else to the end of its epidemic."""
+    start, step = ready.model.clock.start, ready.model.step
+    end = start + (_MOST_STEPS * step if step else FOR_EVER) if until is None else until
+    method = ready.method(tolerance=tolerance, summarise=True, to_the_end=until is None, **choices)
+    return solve(ready.system, ready.runs(), np.array([start, end]), method, workers)
+
+
+def outcomes(
+    ready: Ready,
+    until: float | None,
+    tolerance: float = TOLERANCE,
+    workers: int = 1,
+    endemic: np.ndarray | None = None,
+    span: float | None = None,
+    **choices: Any,
+) -> Outcomes:
+    """Without `until`, an endemic run has no total, and its peak is sought within `span`."""
+    if endemic is None:
+        endemic = stays_endemic(ready)
+    report = np.empty(
+        (ready.count, r.LAST_STATE + len(ready.system.states) * ready.model.structure.width)
+    )
+    endless = endemic & (until is None)
+    for rows, is_endless in ((np.flatnonzero(~endless), False), (np.flatnonzero(endless), True)):
+        if len(rows):
+            part = ready if len(rows) == ready.count else ready.take(rows)
+            end = ready.model.clock.start + (span or long_span(part)) if is_endless else until
+            solution = run_through(part, end, tolerance, workers, **choices)
+            if ready.count == 1 and choices.get("stiff", True):
+                raise_failure(part.system, part.runs(), solution)
+            report[rows] = solution.report
+    peak_time = np.where(endless & is_level(ready.system, report), np.nan, report[:, r.PEAK_TIME])
+    return Outcomes(
+        report[:, r.PEAK], peak_time, np.where(endless, np.nan, report[:, r.TOTAL]), endemic
+    )
+
+
+def is_level(system: System, report: np.ndarray) -> np.ndarray:
+    """Whether each run ends at its peak."""
+    state = report[:, r.LAST_STATE :].reshape(len(report), len(system.states), -1)
+    last = state[:, positions(system, system.structure.infectious)].sum(axis=(1, 2))
+    found: np.ndarray = last >= (1 - _LEVEL) * report[:, r.PEAK]
+    return found
+
+
+def reproduction_over_time(ready: Ready, times: np.ndarray, solved: np.ndarray) -> np.ndarray:
+    """The effective reproduction number (runs, times), from the engine's output at `times`."""
+    system, width = ready.system, ready.model.structure.width
+    changes = ready.runs().changes
+    found = np.empty((ready.count, len(times)))
+    for k, time in enumerate(times):
+        values: dict[str, Value] = {**ready.values, "t": float(time)}
+        for slot in np.unique(changes[0, :, 1][changes[0, :, 1] >= 0]):
+            made = (changes[:, :, 1] == slot) & (changes[:, :, 0] <= time)
+            last = made.shape[1] - 1 - made[:, ::-1].argmax(axis=1)
+            name = system.parameters[int(slot)]
+            values[name] = np.where(
+                made.any(axis=1)[:, None],
+                changes[range(ready.count), last, 2][:, None],
+                values[name],
+            )
+        state = solved[:, k, : len(system.states) * width].reshape(ready.count, -1, width)
+        with np.errstate(all="ignore"):
+            found[:, k] = effective(system, values, state, ready.step).reproduction_number
+    return found

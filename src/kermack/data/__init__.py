@@ -1,0 +1,1 @@
+"""From files, as people and agencies save them, to clean tables of counts."""

@@ -1,0 +1,218 @@
+"""From a source to `Counts`: the table, its time, its numbers, and one row for each time."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from kermack.data import meaning, time_column
+from kermack.data.cells import as_text, fold, is_missing, shown
+from kermack.data.containers import DataLike
+from kermack.data.counts import Counts
+from kermack.data.numbers import is_number
+from kermack.data.selection import Selection
+from kermack.data.table import Table, matching, open_table
+from kermack.errors import InputError, listing
+
+Wanted = Mapping[str, str | None]  # the kind of each column as the user named it, if known
+MOST_TIMES = 1_000_000  # in a line list, once its empty days are filled in
+
+
+def load(source: DataLike, wanted: Wanted, selection: Selection) -> Counts:
+    """With nothing wanted, every column of numbers. Corrections are left to `meaning`."""
+    return _counts(_opened(source, list(wanted), selection), wanted, selection)
+
+
+def load_each(
+    source: DataLike, wanted: Wanted, selection: Selection, by: str | None, constants: Sequence[str]
+) -> dict[str, Callable[[], tuple[Counts, dict[str, float]]]]:
+    """For each value of the column `by`, a function that gives its counts and `constants`."""
+    table = _opened(source, [*wanted, *filter(None, [by]), *constants], selection)
+    columns = {name: table.find(name, "--set-from") for name in constants}
+    time = time_column.find_time(table, selection, _positions(table, wanted, selection))
+    regions: dict[str, list[int]] = {}
+    table = time_column.without_notes(table, time, selection)
+    labels: dict[str, str] = {}
+    for k, cell in enumerate(table.cells(table.find(by, "--by")) if by else [""] * len(table.rows)):
+        regions.setdefault(labels.setdefault(fold(as_text(cell)), as_text(cell)), []).append(k)
+
+    def one(rows: list[int]) -> tuple[Counts, dict[str, float]]:
+        own = table.keep(rows)
+        values = {name: _constant(own, k, time, selection) for name, k in columns.items()}
+        return _counts(own, wanted, selection, time), values
+
+    return {label: partial(one, rows) for label, rows in regions.items()}
+
+
+def _constant(table: Table, column: int, time: Sequence[int], selection: Selection) -> float:
+    """A column's one value. Under --sum, that of the rows of one time added up."""
+    values = table.numbers(column, selection.decimal)[0]
+    if selection.sum:
+        _, rows = np.unique(time_column.times_of(table, time, selection).times, return_inverse=True)
+        values = np.bincount(rows, values)
+    found = np.unique(values[~np.isnan(values)])
+    if len(found) != 1:
+        held = listing((f"{value:.10g}" for value in found), most=3) or "none"
+        raise InputError(
+            f"--set-from needs one value in {shown(table.header[column])}, and there are {held}. "
+            "Give the number as a setting."
+        )
+    return float(found[0])
+
+
+def _opened(source: DataLike, columns: Sequence[str], selection: Selection) -> Table:
+    table = open_table(source, selection, columns)
+    return (None if selection.line_list else time_column.unfolded(table, selection)) or table
+
+
+def _positions(table: Table, wanted: Wanted, selection: Selection) -> list[int]:
+    if selection.line_list:
+        for name, kind in wanted.items():
+            if fold(name) != "count" or kind not in (None, "incidence"):
+                raise InputError("A line list gives new cases, named count: use --incidence count.")
+        return []
+    return [table.find(name, f"--{kind or 'column'}") for name, kind in wanted.items()]
+
+
+def _counts(table: Table, wanted: Wanted, selection: Selection, time: Sequence[int] = ()) -> Counts:
+    chosen = _positions(table, wanted, selection)
+    if len(set(chosen)) < len(chosen):
+        raise InputError("One column is named twice. Give each once, with one kind.")
+    time = time or time_column.find_time(table, selection, chosen)
+    table = time_column.without_notes(table, time, selection)
+    found = time_column.times_of(table, time, selection)
+    if selection.week_system and found.period != "week" and not selection.weekly:
+        raise InputError("--week-system applies to numbered weeks or --weekly, and there are none.")
+    facts = {**table.sheet.facts, "time_column": " and ".join(table.header[k] for k in time)}
+    counts = Counts(table.sheet.name, found.times, {}, found.dated, found.unit, facts)
+    counts = replace(counts, sources=table.sheet.sources)
+    counts = counts.noting(*table.sheet.notes, *table.notes, *found.notes)
+    if selection.line_list:
+        counts, kinds = _tallied(counts, found.period), {"count": "incidence"}
+    else:
+        counts = _with_columns(counts, table, chosen, time, selection)
+        counts = _one_row_a_time(counts, table, time, selection)
+        kinds = {n: kind for n, kind in zip(counts.columns, wanted.values(), strict=False) if kind}
+    if selection.interval_start and (found.period or selection.line_list):
+        raise InputError("--interval-start does not apply: these rows name their own intervals.")
+    return meaning.narrowed(counts, kinds, selection)
+
+
+def _with_columns(
+    counts: Counts, table: Table, chosen: Sequence[int], time: Sequence[int], selection: Selection
+) -> Counts:
+    labels = {k for name, _ in selection.where for k in matching(name, table.header)}
+    others = [k for k in range(len(table.header)) if k not in time and k not in labels]
+    is_wide = table.header[-2:] == ("time", "count") and len(set(table.lines)) < len(table.lines)
+    columns, failures = {}, []
+    for k in chosen or (others[-1:] if is_wide else filter(partial(_holds_numbers, table), others)):
+        try:
+            values, notes = table.numbers(k, selection.decimal)
+        except InputError as error:
+            if chosen:
+                raise
+            failures.append(error)
+            continue
+        name = table.header[k]
+        columns[name if name not in columns else f"{name} ({k + 1})"] = values
+        counts = counts.noting(*notes)
+    if not columns:
+        raise (failures or [InputError(
+            f"{counts.name} has no column of counts beside its time. If each row is one case, add "
+            "--line-list."
+        )])[0]  # fmt: skip
+    for failure in failures:
+        counts = counts.warning("unread-column", str(failure))
+    unread = [table.header[k] for k in others if table.header[k] not in columns]
+    unread = [name for name in unread if not name.startswith("column")]
+    return replace(counts, columns=columns, facts={**counts.facts, "other_columns": unread})
+
+
+def _holds_numbers(table: Table, column: int) -> bool:
+    cells = [cell for cell in table.cells(column) if not is_missing(cell)]
+    is_index = table.header[column] == "column1" and len(table.header) > 2
+    return 2 * sum(map(is_number, cells)) >= len(cells) > 0 and not is_index
+
+
+def _tallied(counts: Counts, period: str | None) -> Counts:
+    """The cases at each time of a line list, with zeros where there are none."""
+    first, last = counts.times.min(), counts.times.max()
+    if (counts.times % 1).any() or last - first > MOST_TIMES:
+        raise InputError(f"A line list needs dates or whole numbers, at most {MOST_TIMES:,} apart.")
+    times = np.arange(first, last + 1, 7.0 if period == "week" else 1.0)
+    if period == "month":
+        times = np.array([time for time in times if str(counts.label(time + 1)).endswith("-01")])
+    cases = np.bincount(np.searchsorted(times, counts.times), minlength=len(times)).astype(float)
+    return replace(counts, times=times, columns={"count": cases})
+
+
+def _one_row_a_time(
+    counts: Counts, table: Table, time: Sequence[int], selection: Selection
+) -> Counts:
+    times, slot, repeats = np.unique(counts.times, return_inverse=True, return_counts=True)
+    if repeats.max() == 1:
+        return counts.take(np.argsort(counts.times))
+    rows = np.flatnonzero(slot == repeats.argmax())
+    labels = _labels(table, rows, time, counts)
+    if not selection.sum:
+        raise _repeated(counts, table, rows, labels)
+    summed = {name: np.bincount(slot, values) for name, values in counts.columns.items()}
+    found = replace(counts, times=times, columns=summed)
+    found = found.noting(f"Up to {repeats.max()} rows were added up for each time.")
+    if repeats.min() < repeats.max():
+        short = found.at(repeats < repeats.max())
+        found = found.noting(f"Fewer rows went into the sums {short}.")
+    for name, values in counts.columns.items():
+        partly = np.isnan(summed[name]) & (np.bincount(slot, ~np.isnan(values)) > 0)
+        if partly.any():
+            found = found.noting(f"{shown(name)} is missing {found.at(partly)}, where a part is.")
+    return _warn_of_totals(found, table, labels, next(iter(counts.columns.values())))
+
+
+def _labels(table: Table, rows: np.ndarray, time: Sequence[int], counts: Counts) -> list[int]:
+    """The columns that tell apart the rows of one time: those whose values come again."""
+    found = []
+    times = len(np.unique(counts.times))
+    for k in (k for k in range(len(table.header)) if k not in time):
+        here = {table.rows[row][k] for row in rows}
+        recurs = len(set(table.cells(k))) <= 1.5 * len(here) and times > 1
+        if len(here) > 1 and (recurs or not any(map(is_number, here))):
+            found.append(k)
+    return found
+
+
+def _repeated(counts: Counts, table: Table, rows: np.ndarray, labels: Sequence[int]) -> InputError:
+    start = f"{counts.name} has {len(rows)} rows {counts.at(rows[0])}"
+    if not labels:
+        return InputError(
+            f"{start} ({listing(map(table.line, rows), most=4)}), and no label tells them apart. "
+            "Delete the repeats, add them up with --sum, or count rows as cases with --line-list."
+        )
+    values = {k: list(dict.fromkeys(table.rows[row][k] for row in rows)) for k in labels[:5]}
+    told = [
+        f"{shown(table.header[k])} ({listing(map(shown, v), most=5)})" for k, v in values.items()
+    ]
+    example = f"{table.header[labels[0]]}={as_text(values[labels[0]][0])}"
+    return InputError(
+        f"{start}. They differ in {listing(told)}. Choose with --where, as in --where "
+        f"{shown(example)}, add them up with --sum, or count rows as cases with --line-list."
+    )
+
+
+def _warn_of_totals(
+    counts: Counts, table: Table, labels: Sequence[int], values: np.ndarray
+) -> Counts:
+    for k in labels:
+        names, level = np.unique([as_text(cell) for cell in table.cells(k)], return_inverse=True)
+        sums = np.bincount(level, np.nan_to_num(values))
+        if len(names) > 2 and abs(2 * sums.max() - sums.sum()) < 0.01 * sums.sum():
+            return counts.warning(
+                "sum-includes-total",
+                f"In {shown(table.header[k])}, {shown(names[sums.argmax()])} is as large as all the "
+                "others together. If it is their total, --sum counts everybody twice: choose it "
+                "with --where.",
+            )
+    return counts

@@ -1,0 +1,302 @@
+"""The times in a column: numbers, dates, weeks or months."""
+
+from __future__ import annotations
+
+import datetime as dt
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kermack.data import dates
+from kermack.data.cells import Cell, as_text, is_missing, shown, words
+from kermack.data.dates import Spelling, spelling
+from kermack.data.numbers import is_number
+from kermack.data.selection import Selection
+from kermack.data.table import Table
+from kermack.errors import InputError, listing
+
+_WORDS = {
+    "date": "date dates datum fecha data dato datetime timestamp meldedatum дата 日付 年月日 日期",
+    "hour": "hour hours stunde heure hora",
+    "week": "week weeks wk woche kw kalenderwoche meldewoche semaine semana settimana epiweek "
+    "isoweek yearweek yrwk yw mmwrweek 週",
+    "month": "month months monat mois mes mese maand yearmonth 月",
+    "day": "day days tag tage jour jours dia dias giorno dag день 日",
+    "year": "year years yr jahr meldejahr annee ano anno jaar epiyear isoyear mmwryear 年",
+    "time": "time times t zeit temps tiempo tempo step period",
+}
+_QUALIFIERS = frozenset(
+    "of the in since from after first start outbreak epidemic epi iso mmwr cdc no nr num number "
+    "elapsed calendar report reporting index study onset case d h".split()
+)
+_ISO_WORDS = frozenset("iso isoweek woche kw kalenderwoche meldewoche semaine settimana".split())
+_MMWR_WORDS = frozenset("mmwr mmwrweek cdc epi epiweek".split())
+_FORMATS = (*dates.ORDERS, "week", "month", "serial", "number")
+_SERIAL_ORIGIN, _UNIX_ORIGIN = dt.date(1899, 12, 30).toordinal(), dt.date(1970, 1, 1).toordinal()
+_NUMBERED = re.compile(r"([^\W\d_]+)[ ._]?(\d+)")
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """A time for each row. Dated times are day numbers; a week or month is its last day."""
+
+    times: np.ndarray
+    dated: bool
+    unit: str | None = None
+    period: str | None = None  # "week" or "month", where the rows name one
+    notes: tuple[str, ...] = ()
+
+
+def meaning(header: str, strictly: bool = False) -> str | None:
+    """What kind of time a header names. Strictly, it says nothing else: not 'cases per day'."""
+    found = words(header)
+    kinds = [kind for kind, names in _WORDS.items() if set(found) & set(names.split())]
+    known = _QUALIFIERS.union(*(names.split() for names in _WORDS.values()))
+    leads = bool(found) and any(found[0] in _WORDS[kind].split() for kind in kinds)
+    alone = set(found) <= known or (leads and bool({"since", "after", "from", "of"} & set(found)))
+    return kinds[0] if kinds and (alone or not strictly) else None
+
+
+def is_time(cell: Cell, date_format: str | None) -> bool:
+    if date_format and "%" in date_format and _by_pattern(cell, date_format):
+        return True
+    if isinstance(cell, str) and (numbered := _NUMBERED.fullmatch(cell)):
+        return meaning(
+            numbered[1].lower().replace("w", "week", numbered[1] in "wW")
+        ) is not None or bool(spelling(cell))
+    return not isinstance(cell, str) or is_number(cell) or spelling(cell) is not None
+
+
+def _by_pattern(cell: Cell, pattern: str) -> dt.datetime | None:
+    try:
+        return (
+            cell if isinstance(cell, dt.datetime) else dt.datetime.strptime(as_text(cell), pattern)
+        )
+    except (ValueError, re.error):
+        return None
+
+
+def read_times(table: Table, column: int, selection: Selection) -> Timeline:
+    cells, stated = table.cells(column), selection.date_format
+    first = {cell: k for k, cell in reversed(list(enumerate(cells)))}
+    distinct = sorted(first, key=first.__getitem__)
+
+    def place(cell: Cell) -> str:
+        return table.place(first[cell], column)
+
+    if stated and "%" not in stated and stated not in _FORMATS:
+        raise InputError(
+            f"--date-format is a pattern such as %d.%m.%Y, or {listing(_FORMATS, 'or')}; not "
+            f"{stated!r}."
+        )
+    for cell in distinct:
+        if not is_time(cell, stated):
+            problem = "the time is missing" if is_missing(cell) else f"{shown(cell)} is not a time"
+            raise InputError(
+                f"{place(cell)}: {problem}. Correct it; a date needs its year. For an unusual "
+                "spelling, give a pattern such as --date-format %d.%m.%Y."
+            )
+    header = table.header[column]
+    if stated and "%" in stated:
+        found = _patterned(distinct, stated, place)
+    elif stated == "number" or not any(map(_is_spelled, distinct)):
+        plain = _plain_numbers(table, column, selection)
+        return _from_numbers(plain, header, selection, lambda k: table.place(k, column))
+    else:
+        found = _spelled(distinct, header, selection, lambda: table.whole_column(column), place)
+    position = {cell: k for k, cell in enumerate(distinct)}
+    times = found.times[[position[cell] for cell in cells]]
+    return Timeline(_whole_days(times, selection.line_list), True, "day", found.period, found.notes)
+
+
+def _is_spelled(cell: Cell) -> bool:
+    return spelling(cell) is not None if isinstance(cell, str) else isinstance(cell, dt.datetime)
+
+
+def _patterned(cells: Sequence[Cell], pattern: str, place: Callable[[Cell], str]) -> Timeline:
+    days, monthly = [], not re.search("%[djuwaAcxUWV]", pattern)
+    for cell in cells:
+        if (date := _by_pattern(cell, pattern)) is None:
+            raise InputError(f"{place(cell)}: {shown(cell)} does not fit --date-format {pattern}.")
+        days.append(
+            dates.end_of_month(date.year, date.month) if monthly else dates.day_number(date)
+        )
+    return Timeline(np.array(days, float), True, period="month" if monthly else None)
+
+
+def _plain_numbers(
+    table: Table, column: int, selection: Selection
+) -> tuple[np.ndarray, str | None]:
+    """The values, and the unit where each cell names it, as in 'Day 3'."""
+    cells = table.cells(column)
+    numbered = [_NUMBERED.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
+    if numbered[0] and all(numbered):
+        unit = "week" if numbered[0][1] in "wW" else meaning(numbered[0][1])
+        return np.array([float(found[2]) for found in numbered if found]), unit
+    mark = selection.decimal or ("." if table.sheet.facts.get("separator") == "comma" else None)
+    return table.numbers(column, mark)[0], None
+
+
+def _from_numbers(
+    plain: tuple[np.ndarray, str | None],
+    header: str,
+    selection: Selection,
+    place: Callable[[int], str],
+) -> Timeline:
+    (values, unit), stated = plain, selection.date_format
+    kind, low, high = unit or meaning(header), values.min(), values.max()
+    whole = bool((values == np.floor(values)).all()) and stated != "number"
+    if stated == "serial" or (not stated and low >= 20_000 and high < 70_000 and kind != "hour"):
+        if not (low >= 61 and high < 2_900_000):
+            raise InputError(f"{place(0)}: these are no spreadsheet dates. Drop --date-format.")
+        note = f"The numbers in {shown(header)} were read as spreadsheet dates; '--date-format number' keeps them."
+        days = _whole_days(values + _SERIAL_ORIGIN, selection.line_list)
+        return Timeline(days, True, "day", None, (note,) * (not stated))
+    if whole and (150_000 < low <= high < 220_000 or 15_000_000 < low <= high < 22_000_000):
+        digits = [f"{value:.0f}" for value in values]
+        texts = ["-".join(filter(None, (text[:4], text[4:6], text[6:]))) for text in digits]
+        found = _spelled(texts, header, selection, list, lambda text: place(texts.index(text)))
+        return Timeline(found.times, True, "day", found.period, found.notes)
+    if whole and 1e8 < low <= high < 1e13:
+        days = values / (86400 if high < 1e10 else 86_400_000) + _UNIX_ORIGIN
+        note = f"The numbers in {shown(header)} were read as Unix times, in UTC."
+        return Timeline(_whole_days(days, selection.line_list), True, "day", None, (note,))
+    if stated and stated != "number":
+        raise InputError(f"{place(0)}: the times are plain numbers, so --date-format cannot apply.")
+    unit = kind if kind not in ("date", "time") else None
+    return _unwrapped(Timeline(values, False, unit), header, place)
+
+
+def _unwrapped(found: Timeline, header: str, place: Callable[[int], str]) -> Timeline:
+    """A season's weeks or months start again at 1 in the new year, and must not be sorted."""
+    times, last = found.times, {"week": (52, 53), "month": (12,)}.get(found.unit or "", ())
+    drops = np.flatnonzero(np.diff(times) < 0)
+    if len(drops) != 1 or times[drops[0]] not in last or times[drops[0] + 1 :].max() >= times[0]:
+        return found
+    if times[drops[0] + 1] != 1:
+        raise InputError(f"{place(drops[0] + 1)}: the {found.unit}s start anew. Add a year column.")
+    turn = times[drops[0]]
+    note = (
+        f"{shown(header)} starts again at 1 after {turn:g}, so it was counted on: {turn + 1:g}, ..."
+    )
+    return Timeline(times + turn * (times < times[0]), False, found.unit, None, (note,))
+
+
+def _spelled(
+    cells: Sequence[Cell],
+    header: str,
+    selection: Selection,
+    whole_column: Callable[[], Iterable[Cell]],
+    place: Callable[[Cell], str],
+) -> Timeline:
+    found = {cell: _spelling_of(cell, place) for cell in cells}
+    periods = [cell for cell in cells if found[cell].form in ("week", "month", "pair")]
+    if periods and len(periods) < len(cells):
+        raise InputError(
+            f"{place(periods[0])}: {shown(periods[0])} is not a day, as other rows are."
+        )
+    if periods:
+        return _periods(
+            [found[cell] for cell in cells], header, selection, lambda k: place(cells[k])
+        )
+    days = {cell: dates.day_of(one) for cell, one in found.items() if one.form == "date"}
+    notes, unordered = [], [cell for cell in cells if cell not in days]
+    stated = selection.date_format
+    if stated and stated not in dates.ORDERS:
+        raise InputError(f"{place(cells[0])}: these are dates, so --date-format is not {stated}.")
+    if unordered:
+        known = [day for day in days.values() if day]
+        order = stated or dates.find_order(unordered, known, whole_column, place)
+        days |= {cell: dates.day_of(found[cell], order) for cell in unordered}
+        notes += [f"Dates such as {shown(unordered[0])} were read {order}."] * (not stated)
+    for cell in cells:
+        if days[cell] is None:
+            raise InputError(f"{place(cell)}: {shown(cell)} is not a real date. Correct it.")
+    if short := [cell for cell in cells if max(found[cell].numbers) < 100]:
+        year = dates.date_of(days[short[0]] or 1).year
+        notes.append(f"The two-digit year of {shown(short[0])} was read as {year}.")
+    return Timeline(np.array([days[cell] for cell in cells], float), True, notes=tuple(notes))
+
+
+def _spelling_of(cell: Cell, place: Callable[[Cell], str]) -> Spelling:
+    if is_number(cell) and re.fullmatch(r"[2-6]\d{4}", as_text(cell)):  # a date, left unformatted
+        cell = dates.date_of(float(cell) + _SERIAL_ORIGIN)
+    elif re.fullmatch(r"\d{8}", text := as_text(cell)):
+        return Spelling("date", (int(text[:4]), int(text[4:6]), int(text[6:])))
+    if isinstance(cell, dt.datetime):
+        seconds = 3600 * cell.hour + 60 * cell.minute + cell.second
+        return Spelling("date", (cell.year, cell.month, cell.day), seconds)
+    if (found := spelling(as_text(cell))) is None:
+        raise InputError(f"{place(cell)}: {shown(cell)} is not a date, as other rows are.")
+    return found
+
+
+def _periods(
+    found: Sequence[Spelling], header: str, selection: Selection, place: Callable[[int], str]
+) -> Timeline:
+    numbers = [(one.numbers[0], one.numbers[1]) for one in found]
+    named = [one.form for one in found if one.form != "pair"]
+    hints = [*named[:1], selection.date_format, meaning(header)]
+    period = next((hint for hint in hints if hint in ("week", "month")), None)
+    if period is None and max(number for _, number in numbers) > 12:
+        period = "week"
+    bare = re.search(r"\d{6}", header) is None and len({year for year, _ in numbers}) == 1
+    notes = ("The times were read as months; for weeks, add --date-format week.",)
+    if period == "week":
+        return weeks(numbers, header, selection, "iso", place)
+    return Timeline(
+        months(numbers, place).times, True, "day", "month", notes * (bare and not period)
+    )
+
+
+def months(numbers: Sequence[tuple[int, int]], place: Callable[[int], str]) -> Timeline:
+    for k, (year, month) in enumerate(numbers):
+        if not (1 <= month <= 12 and 1 <= year <= 9999):
+            raise InputError(f"{place(k)}: there is no month {month} of {year}. Correct it.")
+    return Timeline(
+        np.array([dates.end_of_month(*pair) for pair in numbers], float), True, "day", "month"
+    )
+
+
+def weeks(
+    numbers: Sequence[tuple[int, int]],
+    header: str,
+    selection: Selection,
+    usual: str,
+    place: Callable[[int], str],
+) -> Timeline:
+    """The system is the one stated, or that a week 53 or the header points to, or the `usual`."""
+    found = set(words(header))
+    likely = "iso" if found & _ISO_WORDS else "mmwr" if found & _MMWR_WORDS else usual
+    systems = [selection.week_system] if selection.week_system else [likely, "iso", "mmwr"]
+    for system in systems:
+        ends, lacking = {}, None
+        for pair in dict.fromkeys(numbers):
+            try:
+                ends[pair] = dates.end_of_week(*pair, system)
+            except ValueError:
+                lacking = lacking or pair
+        if lacking is None:
+            name = (
+                "ISO weeks (Monday to Sunday)"
+                if system == "iso"
+                else "MMWR weeks (Sunday to Saturday)"
+            )
+            note = f"The weeks were taken as {name}; --week-system chooses iso or mmwr."
+            days = np.array([ends[pair] for pair in numbers], float)
+            return Timeline(days, True, "day", "week", (note,) * (not selection.week_system))
+    assert lacking is not None
+    raise InputError(
+        f"{place(numbers.index(lacking))}: {lacking[0]} has no week {lacking[1]}. Correct it, or "
+        "change --week-system."
+    )
+
+
+def _whole_days(times: np.ndarray, always: bool) -> np.ndarray:
+    """The hour of a daily report says nothing. It is kept only for a regular series within days."""
+    gaps = Counter(np.round(np.diff(np.unique(times)) * 1440).tolist())
+    usual, count = gaps.most_common(1)[0] if gaps else (1440, 0)
+    return times if usual <= 720 and 2 * count >= gaps.total() and not always else np.floor(times)

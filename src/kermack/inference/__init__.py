@@ -1,0 +1,1 @@
+"""From a model and counts to estimates, their intervals, and reasons to doubt them."""

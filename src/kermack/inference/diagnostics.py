@@ -1,0 +1,217 @@
+"""Reasons to doubt a fit, each with its remedy. A well-determined fit has none."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from kermack.data.cells import shown
+from kermack.errors import listing
+from kermack.inference import unknowns as un
+from kermack.inference.intervals import Intervals
+from kermack.inference.problem import Problem
+from kermack.result import Notice
+
+_WIDE = math.log(30.0)  # an interval whose ends are this far apart determines nothing
+_WIDE_R0 = math.log(8.0)
+_RARE = 3.1  # a normal deviate that chance exceeds once in a thousand
+# What to supply first: the things that are usually known from elsewhere.
+_KNOWN_ELSEWHERE = (un.POPULATION, un.RATE, un.DURATION, un.REPORTING, un.FRACTION, un.FACTOR)
+
+
+def about_estimates(found: Intervals) -> Iterator[Notice]:
+    problem = found.derived.problem
+    bounded = {k: text for k in _fitted(found) if (text := _bound_reached(found, k))}
+    if loose := undetermined(found, list(bounded)):
+        yield Notice("not-identifiable", _trade_offs(found, loose))
+    for k, text in bounded.items():
+        if k not in loose:
+            yield Notice("at-bound", text)
+    if found.rivals:
+        other, point = found.rivals[0], found.point
+        differing = [k for k in _fitted(found) if abs(other[k] - point[k]) > 0.1] or _fitted(found)
+        values = listing(
+            f"{found.name(k)} = {problem.unknowns.value(k, other[k]):.3g}" for k in differing
+        )
+        yield Notice(
+            "several-optima",
+            f"Quite different values fit about as well: {values}. The intervals cover both. To "
+            f"choose, give {found.name(differing[0])} a value, or bounds such as uniform(low, high).",
+        )
+    if not found.optima.converged[0] or not found.settled:
+        yield Notice(
+            "not-converged",
+            "The search was still improving when it stopped, so neither the estimates nor their "
+            "intervals are final. Give some parameters a value, or try a simpler model.",
+        )
+
+
+def _fitted(found: Intervals) -> list[int]:
+    unknowns = found.derived.problem.unknowns
+    return [k for k in found.sides if isinstance(k, int) and unknowns[k].role != un.NOISE]
+
+
+def _bound_reached(found: Intervals, k: int) -> str | None:
+    unknowns, at, (low, high) = found.derived.problem.unknowns, found.point[k], found.sides[k]
+    unknown, name = unknowns[k], found.name(k)
+    if np.abs(unknowns.domain[:, k] - at).min() < 1e-4:
+        remedy = f"Widen its prior, or give {name} a value."
+        if unknown.prior is None or unknown.prior.family != "uniform":
+            remedy = f"If that is right, give {name} that value; if not, check N and the model."
+        return f"{name} is at its bound, {unknowns.value(k, at):.4g}, and the data may favour a value beyond. {remedy}"
+    is_nothing = low.end is None and high.end is not None and high.end - at > math.log(300)
+    if is_nothing and unknown.scale is None and unknown.role not in (un.SEED, un.TRANSMISSION):
+        return (
+            f"{name} is as good as 0, its bound, and below {unknowns.value(k, high.end):.2g} by the "  # type: ignore[arg-type]
+            f"data. Give it a value, such as {name}=0, or use a model without it."
+        )
+    return None
+
+
+def undetermined(found: Intervals, excused: Sequence[int] = ()) -> list[int]:
+    """The unknowns whose intervals say nothing, and those that leave R0 open."""
+    unknowns, loose = found.derived.problem.unknowns, []
+    for k in _fitted(found):
+        low, high = (side.end for side in found.sides[k])
+        is_open = low is None or high is None
+        width = math.inf if low is None or high is None else high - low
+        limit = _WIDE * (4 if unknowns[k].role == un.SEED else 1)
+        spans_all = not is_open and width >= unknowns.high[k] - unknowns.low[k] - 1e-6
+        if spans_all or (
+            k not in excused and (is_open or (width > limit and unknowns[k].scale is None))
+        ):
+            loose.append(k)
+    if "R0" in found.sides and (first := found.sides["R0"])[0].trail[0].at < math.inf:
+        ends = [side.end for side in first]
+        if ends[1] is None or (ends[0] is not None and ends[1] - ends[0] > _WIDE_R0):
+            moved = np.abs(first[1].inner.point - first[0].inner.point)
+            loose = loose or [max(_fitted(found), key=moved.__getitem__)]
+    return loose
+
+
+def _trade_offs(found: Intervals, loose: Sequence[int]) -> str:
+    unknowns = found.derived.problem.unknowns
+    ends = [side.inner.point for side in found.sides[loose[0]]]
+    moved = ends[1] - ends[0]
+    partners = [
+        k
+        for k in _fitted(found)
+        if k in loose or abs(moved[k]) > min(0.5, 0.3 * abs(moved[loose[0]]))
+    ]
+    names = [found.name(k) for k in partners]
+    text = f"The data do not determine {listing(map(found.name, loose))}."
+    if len(partners) > 1:
+        text += f" {listing(names)} trade off: very different values give nearly the same curve."
+    if fixed := _fixed_combinations(found, partners, moved):
+        text += f" The data do fix {listing(fixed)}."
+    order = {role: rank for rank, role in enumerate(_KNOWN_ELSEWHERE)}
+    supply = found.name(
+        min(partners, key=lambda k: (order.get(unknowns[k].role, 9), k not in loose))
+    )
+    return f"{text} Give {supply} a value from other evidence ({supply}=...), or a prior with --method bayes."
+
+
+def _fixed_combinations(found: Intervals, partners: Sequence[int], moved: np.ndarray) -> list[str]:
+    fixed, unknowns = [], found.derived.problem.unknowns
+    for key, label in (("growth_rate", "the growth rate"), ("R0", "R0")):
+        one = found.estimate(key) if key in found.sides else None
+        if (
+            one
+            and one.estimate
+            and one.lower
+            and one.upper
+            and one.upper - one.lower < 0.7 * abs(one.estimate)
+        ):
+            fixed.append(f"{label} ({one.estimate:.3g}{' ' * bool(one.unit)}{one.unit})")
+    for a, b in itertools.combinations(partners, 2) if len(partners) < 5 else ():
+        is_logs = unknowns[a].scale is None and unknowns[b].scale is None
+        has_size = any(unknowns[k].role in (un.REPORTING, un.FACTOR, un.FRACTION) for k in (a, b))
+        if is_logs and has_size and abs(moved[a] + moved[b]) < 0.05 * abs(moved[a]):
+            fixed.append(
+                f"{found.name(a)} × {found.name(b)} ({math.exp(found.point[a] + found.point[b]):.3g})"
+            )
+    return fixed
+
+
+def about_residuals(problem: Problem, point: np.ndarray, expected: np.ndarray) -> Iterator[Notice]:
+    spread = np.broadcast_to(problem.spread(point[None])[0], expected.shape)
+    residuals = problem.noise.residuals(expected, spread)
+    # Where almost nothing is expected and nothing is seen, a residual's sign says nothing.
+    telling = (
+        (expected >= 1) | (problem.y > 0)
+        if problem.noise.counts_only
+        else expected > 1e-3 * expected.max()
+    )
+    for k, series in enumerate(problem.series):
+        rows = (problem.owner == k) & telling
+        own, column = residuals[rows], shown(series.measure.column)
+        if len(own) < 4 or np.abs(problem.y - expected)[rows].max() < 1e-3 * expected[rows].max():
+            continue
+        spare = max(len(own) - len(problem.unknowns.moving) / len(problem.series), 1.0)
+        ratio = float(own @ own) / spare
+        if (
+            problem.family == "poisson"
+            and ratio > 1.5
+            and _chi_squared_deviate(ratio, spare) > _RARE
+        ):
+            yield Notice(
+                "poor-fit",
+                f"{column} scatters {math.sqrt(ratio):.2g} times as much as Poisson noise allows, so "
+                "the intervals are too narrow. Use --noise negbin.",
+            )
+        elif ratio > 0.3 and (_runs_deviate(own) < -_RARE or _lag_deviate(own) > _RARE + 0.5):
+            remedy = (
+                "a shorter --vary-every"
+                if problem.knots
+                else "a schedule or --vary if transmission changed"
+            )
+            yield Notice(
+                "poor-fit",
+                f"{column} stays above or below the curve for long runs, so the model misses "
+                f"something and the intervals are too narrow. Try {remedy}, --under-reported or "
+                "--estimate N, or another model.",
+            )
+        elif problem.family == "negbin" and spread[rows].max() > 1.5:
+            yield Notice(
+                "poor-fit",
+                f"The noise in {column} is larger than the curve itself (overdispersion "
+                f"{spread[rows].max():.2g}), so the curve explains little. Try --weekly, "
+                "--under-reported or --estimate N, or another model.",
+            )
+
+
+def _chi_squared_deviate(ratio: float, freedom: float) -> float:
+    """By the cube root of Wilson and Hilferty (1931)."""
+    return float((ratio ** (1 / 3) - 1 + 2 / (9 * freedom)) / math.sqrt(2 / (9 * freedom)))
+
+
+def _runs_deviate(residuals: np.ndarray) -> float:
+    """The runs test of Wald and Wolfowitz (1940). Too few runs give a negative value."""
+    above, size = residuals > 0, len(residuals)
+    mean = 2 * above.sum() * (size - above.sum()) / size + 1
+    variance = (mean - 1) * (mean - 2) / (size - 1)
+    return (
+        float((1 + np.count_nonzero(np.diff(above)) - mean) / math.sqrt(variance))
+        if variance > 0
+        else 0.0
+    )
+
+
+def _lag_deviate(residuals: np.ndarray) -> float:
+    held = np.clip(residuals, -3, 3)
+    return float(held[1:] @ held[:-1] / (held @ held or 1.0) * math.sqrt(len(held)))
+
+
+def about_earlier_cases(problem: Problem, susceptible: float) -> Iterator[str]:
+    """A note where --since leaves out enough cases to have thinned the susceptible."""
+    for column, count in problem.counts.earlier.items():
+        seen = problem.counts.columns[column]
+        if count > 0.02 * susceptible or count > 0.5 * np.nansum(seen):
+            yield (
+                f"--since leaves out {count:,.10g} earlier cases of {shown(column)}, and the model "
+                "starts without them. If they are immune, give their number as an initial size, "
+                "such as R=...; otherwise R0 here is the reproduction number at that time."
+            )

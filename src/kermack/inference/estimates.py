@@ -1,0 +1,68 @@
+"""`Estimate`: one quantity with its 95% interval and its unit."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+from kermack.inference import unknowns as un
+from kermack.inference.problem import Problem
+from kermack.inference.roles import structural_roles
+from kermack.language import expression as ex
+
+Z = 1.959963984540054  # the normal quantile of a 95% interval
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """An open side of the 95% interval is None. Bayes adds `mean`, `sd`, `ess` and `rhat`."""
+
+    estimate: float | None
+    lower: float | None
+    upper: float | None
+    unit: str = ""
+    mean: float | None = None
+    sd: float | None = None
+    ess: float | None = None
+    rhat: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if self.ess is not None or k in _ALWAYS}
+
+
+_ALWAYS = ("estimate", "lower", "upper", "unit")
+
+
+def is_shown(problem: Problem, position: int) -> bool:
+    """Whether an unknown is reported under its own name."""
+    role = problem.unknowns[position].role
+    return role not in (un.KNOT, un.WEEKDAY) and (role, problem.plan.method) != (un.NOISE, "ls")
+
+
+def unit_of(problem: Problem, name: str) -> str:
+    structure, time = problem.model.structure, problem.model.time_unit
+    base = name.split("[")[0].split(".")[0]
+    role = structural_roles(structure).get(base)
+    if base in (
+        *structure.compartments,
+        "N",
+        "peak_size",
+        "total_infected",
+        "true_total",
+        "reported_total",
+    ):
+        is_share = problem.fixed.get("N", 0.0) == 1 if not structure.groups else False
+        return "of the population" if is_share else "people"
+    if role == un.TRANSMISSION and structure.groups:
+        return "per contact"
+    if role == un.TRANSMISSION and len(structure.transmission_parameters) == 1:
+        rate = structure.flows[structure.infection.transmission[0]].rate
+        has_ratio = any(
+            isinstance(node, ex.Call) and node.function == "/" for node in ex.walk(rate)
+        )
+        return f"per {time}" if has_ratio else f"per person per {time}"
+    if role == un.RATE or base == "growth_rate":
+        return f"per {time}"
+    if role == un.TIME or base == "peak_time":
+        return f"{time}s" + " from the start" * (problem.model.clock.origin is not None)
+    return f"{time}s" if role == un.DURATION or base == "infectious_period" else ""

@@ -1,0 +1,180 @@
+"""Intervals around the best fit: from profiles, or with many unknowns from the curvature."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from kermack.inference import unknowns as un
+from kermack.inference.derived import Derived, unscaled
+from kermack.inference.estimates import Estimate, Z, is_shown, unit_of
+from kermack.inference.objective import Objective
+from kermack.inference.optimiser import Searches, covariance, minimise
+from kermack.inference.problem import Problem
+from kermack.inference.profiles import Better, Key, Side, Stop, gradients, profile
+from kermack.inference.search import ENOUGH, ROUNDS
+
+MOST_PROFILED = 12  # unknowns
+_MOST_MOVES = 6
+_VAGUE = 3.0  # a standard error, in log units, at which the curvature says nothing
+_EXACT = 1e-6  # a misfit this small beside the counts is the solver's own
+
+
+@dataclass(frozen=True)
+class Intervals:
+    """`sides` has the lower and the upper one of each quantity. `rivals` are other optima."""
+
+    optima: Searches
+    derived: Derived
+    sides: dict[Key, tuple[Side, Side]]
+    threshold: float
+    method: str
+    rivals: tuple[np.ndarray, ...] = ()
+    settled: bool = True
+
+    @property
+    def point(self) -> np.ndarray:
+        return np.asarray(self.optima.points[0])
+
+    def name(self, key: Key) -> str:
+        return self.derived.problem.unknowns.names[key] if isinstance(key, int) else key
+
+    def natural(self, key: Key, value: float | None) -> float | None:
+        if value is None or math.isnan(value):
+            return None
+        found = (
+            self.derived.problem.unknowns.value(key, value)
+            if isinstance(key, int)
+            else unscaled(key, value)
+        )
+        return found if found < 1e300 else None
+
+    def estimate(self, key: Key) -> Estimate:
+        low, high = self.sides[key]
+        values = (self.natural(key, value) for value in (low.trail[0].at, low.end, high.end))
+        return Estimate(*values, unit_of(self.derived.problem, self.name(key)))  # type: ignore[call-arg, arg-type]
+
+    def curve(self, key: Key) -> list[tuple[float, float]]:
+        """The quantity and the deviance at the points of its profile that were visited."""
+        stops = sorted({(stop.at, stop.root**2) for side in self.sides[key] for stop in side.trail})
+        found = ((self.natural(key, at), deviance) for at, deviance in stops)
+        return [(value, deviance) for value, deviance in found if value is not None]
+
+
+def threshold_of(problem: Problem) -> float:
+    """For least squares it is the F test's, which allows for not knowing the noise."""
+    if problem.plan.method != "ls":
+        return Z
+    from scipy.special import stdtrit
+
+    spare = len(problem.y) - len(problem.unknowns.moving)
+    return (
+        math.sqrt(len(problem.y) * math.log1p(stdtrit(spare, 0.975) ** 2 / spare))
+        if spare
+        else math.inf
+    )
+
+
+def find_intervals(problem: Problem, optima: Searches) -> Intervals:
+    objective, threshold = Objective(problem), threshold_of(problem)
+    for _ in range(_MOST_MOVES):
+        derived = Derived.of(problem, optima.points[0])
+        keys: list[Key] = [k for k in range(len(problem.unknowns)) if is_shown(problem, k)]
+        keys += derived.names
+        if (
+            len(problem.unknowns) > MOST_PROFILED
+            or is_exact(problem, optima)
+            or threshold == math.inf
+        ):
+            return _by_curvature(objective, derived, keys, optima, threshold)
+        try:
+            return _by_profiles(objective, derived, keys, optima, threshold)
+        except Better as better:
+            starts = np.vstack([better.point, optima.points[:4]])
+            optima = minimise(objective, starts, ROUNDS, ENOUGH).ranked()
+    return _by_curvature(
+        objective, Derived.of(problem, optima.points[0]), keys, optima, threshold, False
+    )
+
+
+def is_exact(problem: Problem, optima: Searches) -> bool:
+    """Whether the counts have no noise, as simulated ones may not, so that no profile is smooth."""
+    noise = problem.noise
+    if noise.counts_only or not problem.unknowns.positions(un.NOISE):
+        return False
+    size = 1.0 if problem.family == "lognormal" else np.abs(problem.y).max()
+    return bool(np.abs(optima.features[0] - noise.link(problem.y)).max() < _EXACT * size)
+
+
+def _by_profiles(
+    objective: Objective, derived: Derived, keys: Sequence[Key], optima: Searches, threshold: float
+) -> Intervals:
+    """Where another optimum is nearly as good, the intervals are made to cover its own."""
+    best = float(optima.values[0])
+
+    def around(k: int) -> dict[Key, tuple[Side, Side]]:
+        start = optima.points[k], float(optima.values[k]), optima.curvature[k]
+        sides = profile(objective, derived, keys, start, best, threshold)
+        return dict(zip(keys, zip(sides[::2], sides[1::2], strict=True), strict=True))
+
+    sides, rivals = around(0), []
+    for k in np.flatnonzero(optima.converged & (optima.values < best + threshold**2 / 2))[:6]:
+        known = [0, *rivals]
+        if (
+            k
+            and all(_are_apart(objective, optima, k, other) for other in known)
+            and len(rivals) < 2
+        ):
+            rivals.append(int(k))
+            for key, pair in around(k).items():
+                for own, other in zip(sides[key], pair, strict=True):
+                    own.trail += other.trail
+                    if own.end is not None and (
+                        other.end is None or own.sign * (other.end - own.end) > 0
+                    ):
+                        own.end, own.inner = other.end, other.inner
+    return Intervals(optima, derived, sides, threshold, "profile", tuple(optima.points[rivals]))
+
+
+def _are_apart(objective: Objective, optima: Searches, one: int, other: int) -> bool:
+    """Whether two optima are separate hollows: each is far beyond the other's own curvature."""
+    moving = objective.unknowns.moving
+    gap = np.abs(optima.points[one] - optima.points[other])[moving]
+    errors = (np.sqrt(np.diag(covariance(optima.curvature[k])))[moving] for k in (one, other))
+    return all((gap > 2 * error + 0.02).any() for error in errors)
+
+
+def _by_curvature(
+    objective: Objective,
+    derived: Derived,
+    keys: Sequence[Key],
+    optima: Searches,
+    threshold: float,
+    settled: bool = True,
+) -> Intervals:
+    """The delta method, on each quantity's own scale."""
+    point, unknowns = optima.points[0], objective.unknowns
+    spread, sides = covariance(optima.curvature[0]), {}
+    for key, at, gradient in zip(keys, *gradients(objective, derived, point, keys), strict=True):
+        error = math.sqrt(max(gradient @ spread @ gradient, 0.0))
+        size = (
+            1.0
+            if isinstance(key, int) or key not in ("growth_rate", "peak_time")
+            else abs(at) + 1e-9
+        )
+        heading = spread @ gradient / (error or 1.0)
+        pair = []
+        for sign in (-1.0, 1.0):
+            reach = sign * min(threshold, 1e3)
+            end = at + reach * error if error < _VAGUE * size and threshold < math.inf else None
+            if isinstance(key, int) and np.isfinite(bound := unknowns.domain[int(sign > 0), key]):
+                end = bound if end is None or sign * (end - bound) > 0 else end
+            outer = Stop(at + reach * error, threshold, point + reach * heading)
+            pair.append(
+                Side(key, sign, outer, heading, 0.0, None, end, True, [Stop(at, 0.0, point)])
+            )
+        sides[key] = (pair[0], pair[1])
+    return Intervals(optima, derived, sides, threshold, "curvature", (), settled)

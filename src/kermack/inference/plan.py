@@ -1,0 +1,76 @@
+"""What a fit is asked to do, apart from its model and its data."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from kermack import options
+from kermack.data.selection import KINDS, listed
+from kermack.errors import InputError
+from kermack.language.parser import canonical
+from kermack.units import When
+
+METHODS = ("mle", "ls", "bayes")
+NOISES = ("negbin", "poisson", "normal", "lognormal")
+
+
+@dataclass(frozen=True)
+class Plan:
+    """`series` has the column, the kind and the expression, if one was given, of each series."""
+
+    series: tuple[tuple[str, str, str | None], ...]
+    method: str = "mle"
+    noise: str | None = None
+    estimate: tuple[str, ...] = ()
+    under_reported: bool = False
+    vary: str | None = None
+    vary_every: float | None = None
+    weekday_effect: bool = False
+    until: When | None = None
+    seed: int | None = None
+
+    @staticmethod
+    def take(given: dict[str, Any]) -> Plan:
+        """The fitting options among `given`, which loses them."""
+        series = tuple(item for kind in KINDS for item in _series(kind, given.pop(kind, None)))
+        method = options.one_of("method", given.pop("method", None) or "mle", METHODS)
+        noise, vary, every, seed = (
+            given.pop(n, None) for n in ("noise", "vary", "vary_every", "seed")
+        )
+        if method == "ls" and noise not in (None, "normal"):
+            raise InputError("--method ls has no choice of --noise. Leave out one of the two.")
+        if vary is not None and len(options.names(vary)) != 1:
+            raise InputError("--vary takes the name of one parameter.")
+        return Plan(
+            series,
+            method,
+            noise and options.one_of("noise", noise, NOISES),
+            tuple(map(canonical, options.names(given.pop("estimate", None)))),
+            bool(given.pop("under_reported", False)),
+            vary and canonical(options.names(vary)[0]),
+            None if every is None else options.positive("vary_every", every),
+            bool(given.pop("weekday_effect", False)),
+            given.pop("until", None),
+            None if seed is None else options.seed_or_new(seed),
+        )
+
+    @property
+    def wanted(self) -> dict[str, str | None]:
+        found: dict[str, str | None] = {column: kind for column, kind, _ in self.series}
+        if len(found) < len(self.series):
+            raise InputError("One column is named twice. Give each once, with one kind.")
+        return found
+
+
+def _series(kind: str, given: Any) -> list[tuple[str, str, str | None]]:
+    if isinstance(given, Mapping):
+        return [(str(column), kind, expr and str(expr)) for column, expr in given.items()]
+    found: list[tuple[str, str, str | None]] = []
+    for item in map(str, listed(given)):
+        column, equals, expression = item.rpartition("=")
+        if equals and not (column.strip() and expression.strip()):
+            raise InputError(f"--{kind} takes COLUMN or COLUMN=EXPRESSION, not {item!r}.")
+        found.append((column.strip(), kind, expression.strip()) if equals else (item, kind, None))
+    return found

@@ -1,0 +1,166 @@
+"""Posterior draws by emcee, on the lanes, from independent ensembles that start at the mode.
+
+Moves alternate between differential evolution (ter Braak 2006, Stat. Comput. 16, 239) and
+independent proposals from a mixture that was fitted to the round before. Every round but the last
+is discarded, so the kept draws come from a fixed kernel.
+"""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+
+from kermack.errors import ComputationError
+from kermack.inference.convergence import effective_size, rhat
+from kermack.inference.mixture import Mixture
+from kermack.inference.objective import Objective
+from kermack.inference.optimiser import Searches, covariance, minimise
+from kermack.inference.priors import LogPrior
+from kermack.inference.problem import Problem
+from kermack.workers import each, progress
+
+ENSEMBLES, WALKERS, KEPT = 4, 64, 32  # KEPT is the draws from each walker
+MOST_RHAT, LEAST_DRAWS = 1.01, 1000
+_WARM_UP = 24
+_ROUNDS = (64, 128, 256, 512, 1024, 2048, 4096)
+# Walkers that never moved would each count as one effective draw, so more is asked of each.
+_LEAST_FOR_A_WALKER = 8
+
+
+class Chains(NamedTuple):
+    """`points` is (ensembles, walkers, draws, unknowns)."""
+
+    points: np.ndarray
+    mode: np.ndarray
+    steps: int
+
+
+def judge(draws: np.ndarray) -> tuple[float, float]:
+    """The effective size and R-hat of one quantity's draws (ensembles, walkers, draws)."""
+    by_time = draws.transpose(0, 2, 1).reshape(len(draws), -1)
+    return effective_size(draws.reshape(len(draws), -1)), rhat(by_time)
+
+
+class _Ensemble:
+    def __init__(
+        self, objective: Objective, modes: Searches, stream: np.random.SeedSequence, halt: Event
+    ) -> None:
+        assert objective.prior is not None
+        self.objective, self.bounds, self.halt = objective, objective.prior.bounds, halt
+        self.rng = np.random.RandomState(np.random.MT19937(stream))
+        self.walkers = max(WALKERS, 4 * len(objective.unknowns))
+        self.history = self._scattered(modes)[None]
+
+    def log_posterior(self, points: np.ndarray) -> np.ndarray:
+        inside = ((points >= self.bounds[0]) & (points <= self.bounds[1])).all(axis=1)
+        found = np.full(len(points), -np.inf)
+        if inside.any() and not self.halt.is_set():
+            found[inside] = -self.objective.at(points[inside])
+        return found
+
+    def _scattered(self, modes: Searches) -> np.ndarray:
+        """About the modes, as wide as the curvature says, and closer where that lands badly."""
+        own = np.arange(self.walkers) % len(modes.points)
+        shapes = (
+            Mixture.around(0 * p, covariance(c))
+            for p, c in zip(modes.points, modes.curvature, strict=True)
+        )
+        offsets = np.stack([shape.draw(self.walkers, self.rng) for shape in shapes])[
+            own, range(self.walkers)
+        ]
+        for _ in range(60):
+            points = modes.points[own] + offsets
+            points = np.where(
+                (points < self.bounds[0]) | (points > self.bounds[1]),
+                modes.points[own] - offsets,
+                points,
+            )
+            poor = ~(self.log_posterior(points) > -modes.values[own] - 10 - points.shape[1])
+            if not poor.any():
+                return points
+            offsets[poor] *= 0.5 * self.rng.choice([-1.0, 1.0], offsets[poor].shape)
+        raise ComputationError("No values near the best fit can be run, so sampling cannot start.")
+
+    def run(self, steps: int) -> np.ndarray:
+        """The walkers (steps, walkers, unknowns) after each further step."""
+        import emcee
+
+        size, history = self.history.shape[2], self.history
+        cloud = history[len(history) // 3 :: max(1, len(history) // 32)].reshape(-1, size)
+        mixture = Mixture.fitted(
+            cloud, 1 if steps < _ROUNDS[0] else 3 if steps == _ROUNDS[0] else 10, self.rng
+        )
+
+        def propose(
+            points: np.ndarray, rng: np.random.RandomState
+        ) -> tuple[np.ndarray, np.ndarray]:
+            new = mixture.draw(len(points), rng)
+            densities = mixture.log_density(np.concatenate([points, new]))
+            return new, densities[: len(points)] - densities[len(points) :]
+
+        moves = [
+            (emcee.moves.MHMove(propose), 0.8),
+            (emcee.moves.DEMove(), 0.12),
+            (emcee.moves.DEMove(gamma0=0.15), 0.08),
+        ]
+        sampler = emcee.EnsembleSampler(
+            self.walkers, size, self.log_posterior, vectorize=True, moves=moves
+        )
+        start = emcee.State(history[-1], random_state=self.rng.get_state())
+        found = []
+        with np.errstate(invalid="ignore"):
+            for state in sampler.sample(
+                start, iterations=steps, store=False, skip_initial_state_check=True
+            ):
+                found.append(state.coords.copy())
+                if self.halt.is_set():
+                    break
+        self.rng.set_state(sampler.random_state)
+        self.history = np.array(found)
+        return self.history
+
+
+def sample(
+    problem: Problem,
+    prior: LogPrior,
+    starts: np.ndarray,
+    seed: int,
+    workers: int,
+    most_steps: int = _ROUNDS[-1],
+) -> Chains:
+    objective = Objective(problem, prior)
+    objective.tolerance = 1e-7 if np.abs(problem.y).max() < 1e6 else objective.tolerance
+    modes = minimise(objective, starts, 100, 1e-4, compete=True).ranked()
+    modes = modes.take(np.flatnonzero(modes.values < modes.values[0] + 6)[:4])
+    halt = Event()
+    ensembles = [
+        _Ensemble(objective, modes, stream, halt)
+        for stream in np.random.SeedSequence(seed).spawn(ENSEMBLES)
+    ]
+    # Threads pay only where the engine, which frees the interpreter, takes most of the time.
+    is_heavy = len(problem.observer.times) * problem.model.structure.width > 150
+    with ExitStack() as stack:
+        pool = (
+            stack.enter_context(ThreadPoolExecutor(workers)) if workers > 1 and is_heavy else None
+        )
+        stack.callback(halt.set)
+        advance = stack.enter_context(progress("Sampling, steps", None))
+        for steps in (_WARM_UP, *_ROUNDS):
+            runs = []
+            for run in each(_Ensemble.run, [(ensemble, steps) for ensemble in ensembles], pool):
+                runs.append(run[:: -max(1, steps // KEPT)][::-1].transpose(1, 0, 2))
+                advance(steps)
+            points = np.array(runs)
+            if steps >= most_steps or (steps > _WARM_UP and _has_mixed(points)):
+                break
+    return Chains(points, modes.points[0], steps)
+
+
+def _has_mixed(points: np.ndarray) -> bool:
+    needed = _LEAST_FOR_A_WALKER * points.shape[0] * points.shape[1]
+    verdicts = (judge(points[..., k]) for k in range(points.shape[-1]))
+    return all(size >= needed and ratio < (1 + MOST_RHAT) / 2 for size, ratio in verdicts)

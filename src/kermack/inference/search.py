@@ -1,0 +1,92 @@
+"""The search for the best fit: screen many starts, improve the best roughly, then exactly."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from kermack.engine.failure import raise_failure
+from kermack.errors import ComputationError
+from kermack.inference import unknowns as un
+from kermack.inference.objective import Objective, Rough
+from kermack.inference.optimiser import Searches, minimise
+from kermack.inference.problem import Problem
+from kermack.inference.starts import likely_points, rescaled
+
+ENOUGH = 1e-7  # of log-likelihood
+ROUNDS = 250
+
+
+class Found(NamedTuple):
+    problem: Problem
+    optima: Searches  # the best first
+    typical: np.ndarray  # the middle of the starting values
+
+
+def search(problem: Problem, roughly: bool = False) -> Found:
+    """The starts are the same every time, so a fit does not depend on a seed."""
+    size = len(problem.unknowns.moving) + 3 * len(
+        problem.unknowns.positions(un.TIME, un.REAL, un.OTHER)
+    )
+    count, kept = (8, 2) if problem.stiff else (min(48 * size**2 // 2, 1536), min(4 * size, 32))
+    starts = likely_points(problem, max(count, 8), np.random.default_rng(1927))
+    objective, rough = Objective(problem), Rough(problem, 1e-4)
+    points = rescaled(problem, starts)
+    with np.errstate(all="ignore"):
+        expected = problem.expected(points, rough.tolerance)
+        scores = np.nan_to_num(rough.misfit(points, rough.linked(expected)), nan=np.inf)
+        squares = np.nan_to_num(((expected - problem.y) ** 2).sum(axis=1), nan=np.inf)
+    if not np.isfinite(scores).any():
+        return _without_any_run(problem, points)
+    improved = minimise(
+        rough, points[np.argsort(scores)[:kept]], 6 + 4 * size, 0.03, compete=True
+    ).ranked()
+    if roughly:
+        return Found(problem, improved, np.median(starts, axis=0))
+    chosen = [_distinct(improved.points[np.isfinite(improved.values)])[: 1 + kept // 3]]
+    chosen.append(points[np.argsort(squares)[: 1 + kept // 4]])
+    optima = minimise(
+        objective, with_noise(problem, np.concatenate(chosen)), ROUNDS, ENOUGH, compete=True
+    ).ranked()
+    if not np.isfinite(optima.values[0]):
+        return _without_any_run(problem, points)
+    return Found(problem, optima, np.median(starts, axis=0))
+
+
+def _distinct(points: np.ndarray) -> np.ndarray:
+    near = np.abs(points[:, None] - points).max(axis=2) < 0.1
+    return np.asarray(points[~np.tril(near, -1).any(axis=1)])
+
+
+def with_noise(problem: Problem, points: np.ndarray) -> np.ndarray:
+    """`points` with each noise parameter at the size of the misfit."""
+    unknowns, noise = problem.unknowns, problem.noise
+    if not unknowns.positions(un.NOISE):
+        return points
+    expected, natural = problem.expected(points, Rough.tolerance), unknowns.natural(points)
+    with np.errstate(all="ignore"):
+        if noise.counts_only:
+            squares = np.minimum(((problem.y - expected) ** 2 - expected) / (expected**2 + 1), 10.0)
+        else:
+            squares = noise.residuals(expected, np.ones(1)) ** 2
+    for k in unknowns.positions(un.NOISE):
+        own = np.array([name == unknowns.names[k] for name in problem.spreads])[problem.owner]
+        natural[:, k] = np.fmax(squares[:, own].mean(axis=1), 1e-3 * noise.counts_only) ** (
+            1 / noise.power
+        )
+    return unknowns.clipped(
+        np.where(unknowns.marks(un.NOISE), unknowns.coordinates(natural), points)
+    )
+
+
+def _without_any_run(problem: Problem, points: np.ndarray) -> Found:
+    if not problem.stiff:
+        return search(replace(problem, stiff=True))
+    ready = problem.ready(points[:1])
+    raise_failure(ready.system, ready.runs(), problem.solution(ready, problem.observer.times))
+    raise ComputationError(
+        "No starting values gave counts that are numbers. Check the expressions of the series and "
+        "of the initial sizes, and bound the parameters with priors such as uniform(0.1, 2)."
+    )

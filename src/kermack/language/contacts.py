@@ -1,0 +1,144 @@
+"""Groups from a contact matrix, in a file or a table, and doubts about which way round it is."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kermack.data import layout
+from kermack.data.cells import Cell, as_text, clean, fold, shown
+from kermack.data.containers import Sheet, open_sheet
+from kermack.data.numbers import is_number
+from kermack.data.selection import Selection
+from kermack.data.table import Table
+from kermack.errors import InputError, listing
+from kermack.language.groups import Groups
+from kermack.result import Notice
+
+MOST_GROUPS = 2_000
+_POPULATION = ("population", "pop", "size", "n")
+_LOPSIDED = 0.25  # the share of all contacts that have no counterpart, beyond which to warn
+
+
+def read_groups(source: Any) -> tuple[Groups, tuple[Path, ...]]:
+    """Labels may stand in the header, the first column, both or neither."""
+    table, labelled = _table(open_sheet(source, Selection(), ("population",)))
+    name, header = table.sheet.name, table.header
+    sized = [k for k, title in enumerate(header) if fold(title) in _POPULATION]
+    sized = sized[:1] if len(header) - labelled > len(table.rows) else []
+    columns = [k for k in range(labelled, len(header)) if k not in sized]
+    if len(columns) != len(table.rows):
+        raise InputError(
+            f"{name} is not square: it has {len(table.rows)} rows and {len(columns)} columns of "
+            "contacts. It needs a row and a column for each group, and may have a 'population'."
+        )
+    titles = [header[k] for k in columns]
+    labels = [as_text(cell) for cell in table.cells(0)] if labelled else titles
+    order = _matched(table, labels, titles)
+    contacts = np.array([_values(table, columns[k]) for k in order]).T.copy()
+    population = _values(table, sized[0], "people") if sized else None
+    if population is not None and not population.all():
+        row = int(population.argmin())
+        raise InputError(f"{table.place(row, sized[0])}: a group needs people. Remove it.")
+    return Groups(tuple(labels), contacts, population), table.sheet.sources
+
+
+def _table(sheet: Sheet) -> tuple[Table, bool]:
+    """The matrix under its header, and whether its first column holds labels."""
+    head = itertools.islice(sheet.rows(), MOST_GROUPS + 50)
+    rows = {line: [clean(cell) for cell in row] for line, row in head}
+    rows = {
+        k: row
+        for k, row in rows.items()
+        if not layout.is_decoration(row) and not layout.is_comment(row)
+    }
+    body = [k for k, row in rows.items() if 2 * sum(map(is_number, row)) >= _filled(row) > 1]
+    body = body or [k for k, row in rows.items() if any(map(is_number, row))]
+    if not body or len(body) > MOST_GROUPS + 1:
+        raise InputError(f"{sheet.name} must hold the contacts of 1 to {MOST_GROUPS:,} groups.")
+    above = [k for k in rows if k < body[0] and _filled(rows[k]) + 1 >= _filled(rows[body[0]])]
+    first = rows[body[0]]
+    heads = (
+        sheet.has_header
+        or len(body) == _filled(first) + 1
+        or first[0] == ""
+        and len(body) == len(first)
+    )
+    heads |= not above and not is_number(first[0]) and len(body) > 1
+    top = (
+        next(iter(rows)) if sheet.has_header else above[-1] if above else body[0] if heads else None
+    )
+    lines = [k for k in rows if top is None or k > top]
+    lines = [k for k in lines if body[0] <= k <= body[-1]]
+    width = max(len(rows[k]) for k in lines)
+    header: list[Cell] = [""] * width if top is None else rows[top]
+    header = [""] * (width - len(header) == 1) + header
+    grid = [(row + [""] * width)[:width] for row in (header, *(rows[k] for k in lines))]
+    used = [j for j in range(width) if any(row[j] != "" for row in grid)]
+    header, *cells = ([row[j] for j in used] for row in grid)
+    extra = len(used) - len(cells) - any(fold(as_text(c)) in _POPULATION for c in header[1:])
+    named = top is not None and (header[0] == "" or fold(as_text(header[0])) in ("group", "age"))
+    labelled = not all(is_number(row[0]) for row in cells) or (extra == 1 and named)
+    titles = [as_text(cell) or str(k + 1 - labelled) for k, cell in enumerate(header)]
+    if sheet.has_header and titles == [str(k) for k in range(len(titles))]:  # a bare array
+        titles = [str(k + 1) for k in range(len(titles))]
+    if top is None and labelled and len(titles) == len(cells) + 1:
+        titles = ["", *(as_text(row[0]) for row in cells)]
+    return Table(sheet, tuple(titles), cells, lines, lambda: cells), labelled
+
+
+def _filled(row: Sequence[Cell]) -> int:
+    return sum(cell != "" for cell in row)
+
+
+def _matched(table: Table, labels: Sequence[str], titles: Sequence[str]) -> list[int]:
+    """For each row, the position of the column with its label."""
+    position = {fold(title): k for k, title in enumerate(titles)}
+    seen = set()
+    for row, label in enumerate(labels):
+        if fold(label) in seen or fold(label) not in position:
+            problem = "comes twice" if fold(label) in seen else "has no column"
+            raise InputError(
+                f"{table.sheet.name}, {table.line(row)}: the group {shown(label)} {problem}. Rows "
+                f"and columns need the same labels; the columns are {listing(map(shown, titles))}."
+            )
+        seen.add(fold(label))
+    return [position[fold(label)] for label in labels]
+
+
+def _values(table: Table, column: int, what: str = "contacts") -> np.ndarray:
+    texts = [cell for row in table.rows[:50] for cell in row[1:50] if isinstance(cell, str)]
+    # Nobody has thousands of contacts, so a mark among them is the decimal one.
+    mark = "," if any("," in text for text in table.cells(column) if isinstance(text, str)) else "."
+    values = table.numbers(column, mark if what == "contacts" and texts else None)[0]
+    if not (values >= 0).all():
+        row = int((values >= 0).argmin())
+        raise InputError(
+            f"{table.place(row, column)}: the number of {what} is "
+            f"{'negative' if values[row] < 0 else 'missing'}. It must be 0 or more."
+        )
+    return values
+
+
+def reciprocity(groups: Groups, population: np.ndarray) -> tuple[Notice, ...]:
+    """All the contacts of i with j are also those of j with i, so the two totals should agree."""
+
+    def lopsided(contacts: np.ndarray) -> float:
+        totals = population[:, None] * contacts * (1 - np.eye(len(contacts)))
+        return float(np.abs(totals - totals.T).sum() / (2 * totals.sum() or 1.0))
+
+    given, turned = lopsided(groups.contacts), lopsided(groups.contacts.T)
+    if given <= _LOPSIDED and not (given > 0.1 and turned < given / 4):
+        return ()
+    advice = "The transpose fits no better. Check that the population belongs to this matrix."
+    if turned < 0.7 * given:
+        advice = f"The transpose fits better ({turned:.0%}): rows and columns may be swapped."
+    message = (
+        f"Total contacts between groups differ by {given:.0%} between the two directions, where "
+        f"they should agree. Each row must hold the contacts of one person of that row. {advice}"
+    )
+    return (Notice("not-reciprocal", message),)
