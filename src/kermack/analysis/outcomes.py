@@ -16,7 +16,7 @@ from kermack.engine import report as r
 from kermack.engine.failure import raise_failure
 from kermack.engine.method import TOLERANCE
 from kermack.engine.solver import Solution, solve
-from kermack.language.evaluation import Value, Values
+from kermack.language.evaluation import Values
 from kermack.language.infection import links_of, reach
 from kermack.language.system import System
 
@@ -134,23 +134,27 @@ def is_level(system: System, report: np.ndarray) -> np.ndarray:
     return found
 
 
+def along(ready: Ready, times: np.ndarray, solved: np.ndarray) -> tuple[Values, np.ndarray]:
+    """The values and states of every run at each of `times`, as if each were a run of its own."""
+    system, changes = ready.system, ready.runs().changes
+    values = dict(field.take_runs(ready.values, np.repeat(np.arange(ready.count), len(times))))
+    values["t"] = np.tile(times, ready.count)[:, None]
+    for slot in np.unique(changes[0, :, 1][changes[0, :, 1] >= 0]):
+        name = system.parameters[int(slot)]
+        own = changes[changes[:, :, 1] == slot].reshape(ready.count, -1, 3)
+        made = np.array([np.searchsorted(run[:, 0], times, "right") for run in own])
+        latest = np.take_along_axis(own[:, :, 2], made - 1, axis=1).reshape(-1, 1)
+        values[name] = np.where(made.reshape(-1, 1) > 0, latest, values[name])
+    shape = ready.count * len(times), len(system.states), ready.model.structure.width
+    return values, solved[:, :, : shape[1] * shape[2]].reshape(shape)
+
+
 def reproduction_over_time(ready: Ready, times: np.ndarray, solved: np.ndarray) -> np.ndarray:
     """The effective reproduction number (runs, times), from the engine's output at `times`."""
-    system, width = ready.system, ready.model.structure.width
-    changes = ready.runs().changes
-    found = np.empty((ready.count, len(times)))
-    for k, time in enumerate(times):
-        values: dict[str, Value] = {**ready.values, "t": float(time)}
-        for slot in np.unique(changes[0, :, 1][changes[0, :, 1] >= 0]):
-            made = (changes[:, :, 1] == slot) & (changes[:, :, 0] <= time)
-            last = made.shape[1] - 1 - made[:, ::-1].argmax(axis=1)
-            name = system.parameters[int(slot)]
-            values[name] = np.where(
-                made.any(axis=1)[:, None],
-                changes[range(ready.count), last, 2][:, None],
-                values[name],
-            )
-        state = solved[:, k, : len(system.states) * width].reshape(ready.count, -1, width)
+    found, size = [], max(1, 2_000_000 // (ready.count * solved.shape[2] ** 2))
+    for k in range(0, len(times), size):
+        values, state = along(ready, times[k : k + size], solved[:, k : k + size])
         with np.errstate(all="ignore"):
-            found[:, k] = effective(system, values, state, ready.step).reproduction_number
-    return found
+            numbers = effective(ready.system, values, state, ready.step).reproduction_number
+        found.append(numbers.reshape(ready.count, -1))
+    return np.hstack(found)

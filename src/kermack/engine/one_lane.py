@@ -37,7 +37,6 @@ from kermack.engine.moving import bad_amount, move
 FIRST_STEP = 0.1  # in the model's unit of time; error control corrects it within a few steps
 CHECK_EVERY = 512  # steps between looks at a run's progress
 STIFF_PRODUCT = 0.5  # of step and eigenvalue, above which stability and not accuracy sets the step
-MOST_STEPS = 20_000_000
 
 
 @inner
@@ -167,7 +166,7 @@ def transfer(
 
 
 @part
-def diagnose(w: Work, lane: int, end: float, patience: float, report: Rows) -> int:
+def diagnose(w: Work, lane: int, end: float, options: Rows, report: Rows) -> int:
     """The status of a run that has taken many steps, or whose flow has turned negative.
 
     The test for stiffness is that of Hairer and Wanner, volume II, section IV.2.
@@ -188,10 +187,11 @@ def diagnose(w: Work, lane: int, end: float, patience: float, report: Rows) -> i
     if w.lane[SINKING, lane] < 0.0 or (stalled and worst >= 0):
         report[r.CULPRIT] = worst
         return r.NEGATIVE_RATE
+    patience = options[r.PATIENCE]
     slow = steps >= patience and end - t > 4.0 * patience * h
     if slow and (stalled or h * slopes > STIFF_PRODUCT * states):
         return r.STALLED if stalled and h * slopes <= STIFF_PRODUCT * states else r.STIFF
-    return r.TOO_LONG if steps >= MOST_STEPS else r.DONE
+    return r.TOO_LONG if steps >= options[r.MOST_STEPS] else r.DONE
 
 
 @part

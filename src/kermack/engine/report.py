@@ -33,6 +33,7 @@ TO_THE_END = 4  # whether to stop when the epidemic is over
 HALT = 5  # set from another thread to abandon the work
 SCHEME = 6  # which of the stepped methods
 FOLLOWS_TIME = 7  # whether a rate depends on t
+MOST_STEPS = 8  # of the adaptive method
 
 # Values of SCHEME. Adams-Bashforth methods go by their order, 1 to 5.
 DISCRETE, BINOMIAL, GILLESPIE = 0, -1, -2

@@ -115,7 +115,7 @@ def _solve(
             run, t = int(state[RUN, lane]), state[T, lane]
             report, status, k = after(reports, run * span), r.DONE, int(state[CHANGE, lane])
             if troubled & bit:
-                status = diagnose(w, lane, state[STOP, lane], options[r.PATIENCE], report)
+                status = diagnose(w, lane, state[STOP, lane], options, report)
                 state[CHECK, lane] = state[STEPS, lane] + CHECK_EVERY
                 if options[r.HALT] > 0.0:
                     return failures

@@ -20,6 +20,7 @@ from kermack.language.system import System
 from kermack.workers import in_threads
 
 _CHUNK = 1024  # runs in one task: long enough to hide its cost, short enough to share out
+_MOST_STEPS = 20_000_000
 _SCHEMES = {"discrete": r.DISCRETE, "binomial": r.BINOMIAL, "gillespie": r.GILLESPIE}
 _SCHEMES |= {name: order for order, name in enumerate(SOLVERS, start=1)}
 _scratch = threading.local()
@@ -74,6 +75,39 @@ def solve(
     return Solution(values, report, failures)
 
 
+def single_solver(
+    system: System, runs: Runs, times: np.ndarray, method: Method
+) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray] | None]:
+    """A function from parameters to the values and report of one ODE run, or None if it fails.
+
+    It does what `solve` does, with all that stays the same from call to call done beforehand.
+    """
+    program = compiled(system)
+    fixed = program.shape("slopes"), program.ends, program.roles, _options(system, times, method)
+    rest = runs.initial, runs.changes, times
+    size = work_size(program.size, runs.parameters.shape[1], 1)
+
+    def run(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        values, report = (
+            np.empty((1, len(times), program.size)),
+            np.empty((1, r.LAST_STATE + program.states)),
+        )
+        failed = runge_kutta.solve_singly(
+            *fixed, parameters[None], *rest, values, report, _memory(size)
+        )
+        return None if failed else (values, report)
+
+    return run
+
+
+def _memory(size: int) -> np.ndarray:
+    """This thread's working memory."""
+    memory: np.ndarray | None = getattr(_scratch, "memory", None)
+    if memory is None or len(memory) < size:
+        memory = _scratch.memory = aligned(np.empty(size))
+    return memory
+
+
 def _options(system: System, times: np.ndarray, method: Method) -> np.ndarray:
     step = method.step or math.inf
     if system.follows_time and method.step is None:
@@ -82,7 +116,8 @@ def _options(system: System, times: np.ndarray, method: Method) -> np.ndarray:
         step = 1.0 if method.to_the_end else max(min(span / 100, 1.0), span / 1e5)
     scheme = _SCHEMES.get(method.scheme, 0)
     modes = method.summarise, method.to_the_end, 0.0, scheme, system.follows_time
-    return np.array((method.tolerance, step, method.patience, *modes))
+    most = _MOST_STEPS if method.stiff else 5 * method.patience + 20 * len(times)
+    return np.array((method.tolerance, step, method.patience, *modes, most))
 
 
 def _adaptive(
@@ -96,10 +131,7 @@ def _adaptive(
 ) -> int:
     lanes = LANES if in_lanes else 1
     kernel = runge_kutta.solve_in_lanes if in_lanes else runge_kutta.solve_singly
-    size = work_size(program.size, runs.parameters.shape[1], lanes)
-    memory = getattr(_scratch, "memory", None)
-    if memory is None or len(memory) < size:
-        memory = _scratch.memory = aligned(np.empty(size))
+    memory = _memory(work_size(program.size, runs.parameters.shape[1], lanes))
     shape = program.shape("slopes", lanes)
     return kernel(shape, program.ends, program.roles, options, *runs, times, values, report, memory)
 

@@ -29,21 +29,24 @@ def noisy(problem: Problem, points: Array, expected: Array, rng: np.random.Gener
     return np.where(np.isnan(expected), np.nan, drawn)
 
 
+def smooth(problem: Problem) -> Problem:
+    return problem.observing([_filled_in(problem, one) for one in problem.series])
+
+
 def curves(problem: Problem, point: Array, draws: Array, rng: np.random.Generator) -> list[Curve]:
-    dense = problem.observing([_filled_in(problem, one) for one in problem.series])
-    expected = dense.expected(np.vstack([point, draws]))
+    expected = problem.expected(np.vstack([point, draws]))
     usable = np.isfinite(expected[1:]).all(axis=1)
     draws, others = np.tile(draws[usable], (4, 1)), np.tile(expected[1:][usable], (4, 1))
     band = np.quantile(others[: usable.sum()], _BAND, axis=0)
-    predictive = np.quantile(noisy(dense, draws, others, rng), _BAND, axis=0)
+    predictive = np.quantile(noisy(problem, draws, others, rng), _BAND, axis=0)
     return [
         Curve(
             one.ends,
-            expected[0, dense.owner == k],
-            band[:, dense.owner == k],
-            predictive[:, dense.owner == k],
+            expected[0, problem.owner == k],
+            band[:, problem.owner == k],
+            predictive[:, problem.owner == k],
         )
-        for k, one in enumerate(dense.series)
+        for k, one in enumerate(problem.series)
     ]
 
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kermack.analysis.outcomes import outcomes, stays_endemic
+from kermack.analysis.sensitivity import critical_share
 from kermack.inference.problem import Problem
 from kermack.inference.setup import WEEKDAYS
 
@@ -15,8 +16,8 @@ Array = np.ndarray
 
 _BASIC = ("R0", "infectious_period")
 _EFFECTIVE = ("R_effective", "growth_rate")
-_COURSE = ("peak_time", "peak_size", "total_infected")
-STANDARD = ("R0", "R_effective", "growth_rate", "infectious_period", *_COURSE)
+COURSE = ("peak_time", "peak_size", "total_infected")
+STANDARD = ("R0", "R_effective", "growth_rate", "infectious_period", *COURSE)
 _SIGNED = ("growth_rate", "peak_time")
 
 
@@ -34,7 +35,7 @@ class Derived:
     def of(problem: Problem, point: Array) -> Derived:
         model, ready = problem.model, problem.ready(point[None])
         obstacle, infects = ready.obstacle(), not model.structure.infection.problem
-        names = [*(() if obstacle else _BASIC + _EFFECTIVE), *(_COURSE if infects else ())]
+        names = [*(() if obstacle else _BASIC + _EFFECTIVE), *(COURSE if infects else ())]
         names = [name for name in STANDARD if name in names]
         names += [name for name in (problem.solved, *problem.filled) if name]
         for series, name in zip(problem.series, problem.reporting, strict=True):
@@ -53,6 +54,16 @@ class Derived:
             problem, tuple(names), until, infects and bool(stays_endemic(ready)[0]), obstacle
         )
 
+    def herd_immunity(self, point: Array, numbers: Sequence[float]) -> list[float]:
+        """The share to make immune at each of these values of R0.
+
+        It is 1 - R0^-k, with k as at `point`: 1 between people, and 2 through a vector.
+        """
+        ready = self.problem.ready(point[None])
+        here, share = ready.basic().reproduction_number[0], critical_share(ready)[0][0]
+        power = -np.log(share) / np.log(here) if abs(here - 1) > 1e-6 and share > 0 else 1.0
+        return [1 - max(number, 1.0) ** -float(power) for number in numbers]
+
     def at(self, points: Array, names: Sequence[str] | None = None) -> dict[str, Array]:
         """At least `names`, on their natural scales."""
         problem, wanted = self.problem, set(self.names if names is None else names)
@@ -65,7 +76,7 @@ class Derived:
         if wanted & set(_EFFECTIVE):
             now = ready.effective()
             found |= {"R_effective": now.reproduction_number, "growth_rate": now.growth_rate}
-        if wanted & set(_COURSE):
+        if wanted & set(COURSE):
             times = problem.observer.times
             usable = np.all(
                 [
@@ -84,7 +95,7 @@ class Derived:
                 lanes=True,
                 patience=4000,
             )
-            found |= {name: np.where(usable, getattr(course, name), np.nan) for name in _COURSE}
+            found |= {name: np.where(usable, getattr(course, name), np.nan) for name in COURSE}
         for name in wanted & {problem.solved, *problem.filled}:
             found[name] = np.ravel(ready.values[name])
         if any("_total" in name for name in wanted):

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from kermack.inference import unknowns as un
-from kermack.inference.derived import Derived, unscaled
+from kermack.inference.derived import COURSE, Derived, scaled, unscaled
 from kermack.inference.estimates import Estimate, Z, is_shown, unit_of
 from kermack.inference.objective import Objective
 from kermack.inference.optimiser import Searches, covariance, minimise
@@ -117,8 +117,7 @@ def _by_profiles(
 
     def around(k: int) -> dict[Key, tuple[Side, Side]]:
         start = optima.points[k], float(optima.values[k]), optima.curvature[k]
-        sides = profile(objective, derived, keys, start, best, threshold)
-        return dict(zip(keys, zip(sides[::2], sides[1::2], strict=True), strict=True))
+        return _all_sides(objective, derived, keys, start, best, threshold)
 
     sides, rivals = around(0), []
     for k in np.flatnonzero(optima.converged & (optima.values < best + threshold**2 / 2))[:6]:
@@ -137,6 +136,40 @@ def _by_profiles(
                     ):
                         own.end, own.inner = other.end, other.inner
     return Intervals(optima, derived, sides, threshold, "profile", tuple(optima.points[rivals]))
+
+
+def _all_sides(
+    objective: Objective,
+    derived: Derived,
+    keys: Sequence[Key],
+    start: tuple[np.ndarray, float, np.ndarray],
+    best: float,
+    threshold: float,
+) -> dict[Key, tuple[Side, Side]]:
+    """Where the unknowns are vague they go first, since their profiles may settle the others."""
+    errors = np.sqrt(np.diag(covariance(start[2])))[objective.unknowns.moving]
+    later = (
+        [key for key in keys if isinstance(key, str) and key in COURSE]
+        if errors.max() > 0.7
+        else []
+    )
+    sides = profile(
+        objective, derived, [key for key in keys if key not in later], start, best, threshold
+    )
+    if later:
+        with np.errstate(all="ignore"):
+            values = derived.at(np.array([start[0], *(side.inner.point for side in sides)]), later)
+        for key in [
+            key for key in later if not np.ptp(values[key]) < 3 * np.abs(values[key]).min()
+        ]:
+            here = Stop(float(scaled(key, values[key][0])), 0.0, start[0])
+            sides += [
+                Side(key, sign, here, start[0], 0.0, done=True, trail=[here]) for sign in (-1, 1)
+            ]
+            later.remove(key)
+        sides += profile(objective, derived, later, start, best, threshold) if later else []
+    pairs = {low.key: (low, high) for low, high in zip(sides[::2], sides[1::2], strict=True)}
+    return {key: pairs[key] for key in keys}
 
 
 def _are_apart(objective: Objective, optima: Searches, one: int, other: int) -> bool:

@@ -15,7 +15,7 @@ from kermack.data.reading import describe
 from kermack.errors import InputError
 from kermack.files import PathLike
 from kermack.inference import unknowns as un
-from kermack.inference.curves import Curve, curves
+from kermack.inference.curves import Curve, curves, smooth
 from kermack.inference.derived import Derived
 from kermack.inference.estimates import Estimate
 from kermack.inference.plausible import plausible_points
@@ -77,10 +77,18 @@ class Fit(Result):
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
-        """Each count beside its expected value, with the residual in standard deviations."""
+        """Each count beside its expected value, with the residual in standard deviations.
+
+        `lower` and `upper` bound the expected value, and `count_lower` and `count_upper` a count.
+        """
         import pandas as pd
 
-        return pd.DataFrame(self._rows())
+        found = curves(self._problem, self._point, self._draws[:1000], self._rng())
+        bands = np.hstack([np.vstack([curve.band, curve.predictive]) for curve in found])
+        return pd.DataFrame(
+            self._rows()
+            | dict(zip(("lower", "upper", "count_lower", "count_upper"), bands, strict=True))
+        )
 
     @cached_property
     def draws(self) -> pd.DataFrame:
@@ -133,7 +141,7 @@ class Fit(Result):
 
     @cached_property
     def _curves(self) -> list[Curve]:
-        return curves(self._problem, self._point, self._draws[:1000], self._rng())
+        return curves(smooth(self._problem), self._point, self._draws[:1000], self._rng())
 
     @cached_property
     def _over_time(self) -> dict[str, Any]:
@@ -165,6 +173,12 @@ class Fit(Result):
             ]
             found[problem.plan.vary] = np.exp(self._point[walk])
         return found
+
+    def _expected(self) -> list[tuple[np.ndarray, np.ndarray]]:
+        """The times and values of each series' curve, without the cost of its bands."""
+        problem = smooth(self._problem)
+        values = problem.expected(self._point[None])[0]
+        return [(one.ends, values[problem.owner == k]) for k, one in enumerate(problem.series)]
 
     def _rows(self) -> dict[str, Any]:
         problem, point = self._problem, self._point[None]

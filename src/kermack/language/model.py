@@ -23,7 +23,7 @@ _PLAIN = (float, int, np.float64)
 class Model:
     """An epidemic model, made by `kermack.model`. It never changes: `set` returns another.
 
-    Public are `set`, `name`, `text`, `compartments`, `parameters` and `time_unit`.
+    Public are `set`, `name`, `text`, `compartments`, `parameters`, `sizes` and `time_unit`.
     """
 
     name: str
@@ -69,6 +69,12 @@ class Model:
     def parameters(self) -> dict[str, float | list[float] | None]:
         """Each parameter's value, or None where it has none."""
         return {n: np.asarray(self.values.get(n)).tolist() for n in self.structure.parameters}
+
+    @property
+    def sizes(self) -> dict[str, float | list[float] | None]:
+        """N and each initial size that takes a number: that number, or None where it has none."""
+        names = (name for name in ("N", *self.compartments) if name in self.structure.inputs)
+        return {name: np.asarray(self.values.get(name)).tolist() for name in names}
 
     @property
     def time_unit(self) -> str:

@@ -61,7 +61,7 @@ def _open(source: ModelLike) -> Model:
         return model(source.model)
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A model is a name, a path or model text, not {type(source).__name__}.")
-    path = files.existing(source)
+    path = None if "\n" in os.fspath(source) else files.existing(source)
     if path and not path.is_dir():
         return _from_file(path).changed(sources=(path.resolve(),))
     text = os.fspath(source)

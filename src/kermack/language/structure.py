@@ -56,6 +56,10 @@ class Structure:
         return len(self.groups.labels) if self.groups else 1
 
     @cached_property
+    def all_flows_named(self) -> bool:
+        return all(flow.name for flow in self.flows)
+
+    @cached_property
     def times(self) -> tuple[Expr, ...]:
         """Every time at which something changes."""
         transfers = (flow.when for flow in self.flows if flow.when is not None)

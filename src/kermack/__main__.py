@@ -1,0 +1,5 @@
+"""`python -m kermack`."""
+
+from kermack.cli.main import main
+
+main()

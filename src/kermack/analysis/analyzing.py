@@ -1,0 +1,299 @@
+"""The verb `analyze`."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from kermack import options, theory
+from kermack.analysis import equilibria, sensitivity
+from kermack.analysis.branching import extinction_probability
+from kermack.analysis.course import Classical, as_classical, closed_course, solved_course
+from kermack.analysis.disease_free import positions
+from kermack.analysis.formula import Formula, reproduction_formula
+from kermack.analysis.preparation import (
+    Ready,
+    deterministic,
+    doubts,
+    open_model,
+    prepare,
+    unused_priors,
+)
+from kermack.analysis.result import Analysis
+from kermack.errors import InputError, listing
+from kermack.language import checks
+from kermack.language.model import Model
+from kermack.language.printing import equations
+from kermack.language.sources import ModelLike
+from kermack.units import When
+
+
+def analyze(
+    model: ModelLike,
+    /,
+    *settings: str,
+    until: When | None = None,
+    start: When | None = None,
+    dynamics: str | None = None,
+    step: float | None = None,
+    contact_matrix: Any = None,
+    **values: Any,
+) -> Analysis:
+    """The mathematics of a model: R0, the threshold, the peak, the final size and equilibria.
+
+    >>> analyze("sir", N=1000, I=1, beta=0.3, gamma=0.1).peak
+
+    Without values it gives the equations and the formula of R0. `until` ends the totals there,
+    which an endemic model needs. Any other keyword is a setting.
+    """
+    opened = deterministic(
+        open_model(model, settings, values, contact_matrix, start, dynamics, step), "analyze"
+    )
+    checks.check_used(opened)
+    found = _from_structure(opened)
+    missing = checks.missing_names(opened)
+    if "R0" in opened.values and checks.sets_reproduction_number(opened):
+        missing.remove(checks.solved_parameter(opened))
+    if missing or not _has_people(opened):
+        lacking = listing([*missing, *["N"] * (not _has_people(opened))])
+        options.refuse(f"needs numbers to work with. Give {lacking} a value.", until=until)
+        return _without_all_values(found, lacking, bool(missing))
+    ready = prepare(opened)
+    end = None if until is None else ready.model.clock.until(until, opened.time_unit)
+    notes = (*ready.notes, *unused_priors(opened), *found.notes)
+    found = replace(found, model=ready.model, until=end, notes=notes, _ready=ready)
+    return _with_course(_with_invasion(found, ready), ready)
+
+
+def _has_people(model: Model) -> bool:
+    structure = model.structure
+    given = {*model.values, *structure.sizes}
+    born = any(
+        f.source is None and not f.rate.names & set(structure.compartments) for f in structure.flows
+    )
+    return bool(
+        {"N", *(structure.infection.susceptible or structure.compartments)} & given
+        or structure.groups
+        or born
+    )
+
+
+def _noting(found: Analysis, *notes: str) -> Analysis:
+    return replace(found, notes=found.notes + notes)
+
+
+def _from_structure(model: Model) -> Analysis:
+    structure, infection = model.structure, model.structure.infection
+    step = model.step if model.dynamics == "discrete" else None
+    found = Analysis(
+        model,
+        tuple(equations(structure, step)),
+        tuple(equations(structure, step, latex=True)),
+        infection.infected,
+        structure.infectious,
+        tuple(structure.flows[k].label for k in infection.new),
+    )
+    if structure.groups or structure.stages:
+        found = _noting(
+            found, "The equations are as written, before groups and stages are applied."
+        )
+    if infection.problem:
+        return _noting(found, f"There is no R0, peak or total, since {infection.problem}.")
+    formula = reproduction_formula(structure)
+    if not isinstance(formula, Formula):
+        return _noting(found, f"R0 has no formula here: {formula}.")
+    return replace(found, R0_formula=formula.text, R0_latex=formula.latex)
+
+
+def _without_all_values(found: Analysis, lacking: str, lacks_rates: bool) -> Analysis:
+    """What does not depend on the size of the population can be had without it."""
+    model, structure = found.model, found.model.structure
+    found = _noting(found, f"For more, give {lacking} a value.")
+    if lacks_rates or structure.infection.problem:
+        return found
+    try:
+        seeds = dict.fromkeys(set(structure.compartments) & set(model.values), 0.0) | {
+            structure.infectious[0]: 1e-30
+        }
+        small, large = (prepare(model.set(N=size, **seeds)) for size in (10.0, 1000.0))
+    except InputError:
+        return found
+    if small.obstacle() or not np.allclose(*(ready.basic().new for ready in (small, large))):
+        return found
+    whole = _with_invasion(found, large)
+    kept = ("R0", "herd_immunity", "growth_rate", "doubling_time", "infectious_period", "epidemic")
+    return replace(found, **{name: getattr(whole, name) for name in kept})
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _with_invasion(found: Analysis, ready: Ready) -> Analysis:
+    structure = ready.model.structure
+    if structure.infection.problem:
+        return found
+    if reason := ready.obstacle():
+        return replace(
+            _noting(found, f"There is no R0, since {reason}."), R0_formula=None, R0_latex=None
+        )
+    basic, now = ready.basic(), ready.effective()
+    number, current, growth = (
+        float(x[0]) for x in (basic.reproduction_number, now.reproduction_number, now.growth_rate)
+    )
+    share, threshold = (float(x[0]) for x in sensitivity.critical_share(ready))
+    grows = current > 1 + 1e-12
+    found = replace(
+        _checked_formula(found, ready, number),
+        R0=_finite(number),
+        R_effective=_finite(current),
+        epidemic=grows,
+        threshold=0.0 if number == math.inf else _finite(threshold),
+        herd_immunity=0.0 if number <= 1 else 1.0 if number == math.inf else _finite(1 - share),
+        growth_rate=_finite(growth),
+        doubling_time=math.log(2) / growth if grows and growth > 0 else None,
+        infectious_period=_finite(basic.infectious_period[0]),
+        warnings=doubts(ready),
+    )
+    if ready.state().sum() > 1.5 and not ready.step:
+        found = replace(found, extinction_probability=extinction_probability(now, ready.state()[0]))
+    if number == math.inf:
+        found = _noting(found, "R0 is unbounded, since the infectious stay so for ever.")
+    if len(structure.infection.infectious) > len(structure.infectious):
+        found = _noting(
+            found,
+            "R0 is the spectral radius, in which each passage between people and vectors is a "
+            f"generation. From person to person it is the square, {number**2:.4g}.",
+        )
+    if structure.times or ready.system.follows_time:
+        found = _noting(
+            found,
+            "R0, growth and the equilibria use the rates at the start, before any change. The peak "
+            "and the totals follow the whole course.",
+        )
+    return found
+
+
+def _checked_formula(found: Analysis, ready: Ready, number: float) -> Analysis:
+    """The formula is kept only if it gives the number, which was found independently."""
+    formula = reproduction_formula(ready.model.structure)
+    if not isinstance(formula, Formula):
+        return found
+    sizes = equilibria.by_compartment(ready, ready.basic().state[0])
+    people = sum(sizes[name] for name in ready.model.structure.people)
+    value = formula.value({**ready.values, "N": people, **sizes})
+    if value is not None and math.isclose(value, number, rel_tol=1e-7):
+        return found
+    return replace(
+        _noting(found, "R0 has no formula here: none was found that holds at these values."),
+        R0_formula=None,
+        R0_latex=None,
+    )
+
+
+def _with_course(found: Analysis, ready: Ready) -> Analysis:
+    structure, system = ready.model.structure, ready.system
+    is_small = len(system.states) * structure.width <= equilibria.MOST_STATES
+    if not is_small:
+        found = _noting(
+            found,
+            f"Equilibria and elasticities are left out beyond {equilibria.MOST_STATES} states.",
+        )
+    if structure.infection.problem:
+        return replace(
+            found, equilibria=tuple(equilibria.equilibria(ready, None) if is_small else ())
+        )
+    sir = as_classical(ready)
+    is_closed = sir is not None and found.until is None
+    course = closed_course(ready, sir) if sir and is_closed else solved_course(ready, found.until)
+    found = replace(
+        found,
+        peak=course.peak,
+        peak_incidence=course.peak_incidence,
+        endemic=course.endemic,
+        closed_form=is_closed,
+    )
+    people = ready.state()[0, positions(system, structure.people)].sum(axis=0)
+    if course.final is not None and course.infected is not None:
+        total = float(course.infected.sum())
+        final = equilibria.by_compartment(
+            ready, course.final, not is_closed and found.until is None
+        )
+        found = replace(
+            found,
+            final=final,
+            total_infected=total,
+            attack_rate=total / people.sum() if people.sum() else None,
+        )
+    if structure.groups:
+        totals = [None] * structure.width if course.infected is None else course.infected.tolist()
+        rows = zip(structure.groups.labels, people.tolist(), totals, strict=True)
+        groups = {
+            label: {
+                "population": size,
+                "total_infected": count,
+                "attack_rate": count and count / size,
+            }
+            for label, size, count in rows
+        }
+        found = replace(found, groups=groups)
+    if course.endemic:
+        ending = (
+            "Totals run only to --until."
+            if found.until
+            else "It has no final size; for totals, add --until."
+        )
+        found = _noting(found, f"The infection stays endemic. {ending}")
+    if is_small:
+        after = None if course.endemic or found.until else course.final
+        slopes = sensitivity.elasticities(ready, found.until, course.endemic, found.R0 is not None)
+        found = replace(
+            found, equilibria=tuple(equilibria.equilibria(ready, after)), elasticities=slopes
+        )
+    return _with_classical(found, sir, float(people.sum())) if sir else found
+
+
+def _with_classical(found: Analysis, sir: Classical, people: float) -> Analysis:
+    start, by_pair = sir.start, sir.gamma / sir.threshold
+    total, curve = theory.total_infected(**start), theory.removal_curve(**start, gamma=sir.gamma)
+    near = {"S0": sir.S0, "threshold": sir.threshold}
+    rows = {
+        "final_size_lower_bound": (
+            "S0 exp(-(S0 + I0) / p)",
+            theory.final_size_lower_bound(**start),
+            theory.final_size(**start),
+        )
+    }
+    if found.epidemic:
+        rows |= {
+            "removed_near_threshold": (
+                "2 p (1 - p / S0)",
+                theory.removed_near_threshold(**near),
+                total,
+            ),
+            "removed_by_excess": ("2 (S0 - p)", theory.removed_by_excess(**near), total),
+            "highest_removal_rate": (
+                "a, in a sech²(w t - phi)",
+                curve.a,
+                sir.gamma * theory.peak_size(**start),
+            ),
+            "time_to_peak": (
+                "phi / w",
+                curve.phi / curve.w,
+                theory.peak_time(**start, gamma=sir.gamma),
+            ),
+        }
+    approximations = {
+        name: {
+            "formula": text,
+            "approximate": value,
+            "exact": exact,
+            "relative_error": value / exact - 1 if exact else None,
+        }
+        for name, (text, value, exact) in rows.items()
+    }
+    conventions = {"mass_action": by_pair, "frequency_dependent": by_pair * people}
+    return replace(found, approximations=approximations, beta_conventions=conventions)

@@ -1,0 +1,132 @@
+"""Equilibria, with the eigenvalues that decide their stability."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kermack.analysis import vector_field as field
+from kermack.analysis.disease_free import come_to_rest, inert_states, positions, settle
+from kermack.analysis.outcomes import is_replenished, long_span
+from kermack.analysis.preparation import Ready
+from kermack.engine.method import Method
+from kermack.engine.solver import solve
+
+MOST_STATES = 300
+_ZERO = 1e-9  # of the largest entry of the Jacobian
+
+
+@dataclass(frozen=True)
+class Equilibrium:
+    """`stability` is "stable", "unstable", or "neutral" where an eigenvalue lies on the edge."""
+
+    kind: str
+    state: dict[str, float]
+    eigenvalues: tuple[complex, ...]
+    stability: str
+
+
+def by_compartment(ready: Ready, state: np.ndarray, at_rest: bool = True) -> dict[str, float]:
+    """One state (states, groups), summed over stages and groups.
+
+    What the search for a state `at_rest` leaves in a compartment that empties is no one.
+    """
+    system = ready.system
+    state = np.where(state > 1e-25 * state.sum(), state, 0.0) if at_rest else state
+    return {name: float(state[positions(system, (name,))].sum()) for name in system.chains}
+
+
+def equilibria(ready: Ready, after: np.ndarray | None) -> list[Equilibrium]:
+    """Those without infection before and `after` an epidemic, and any with it."""
+    system, found = ready.system, []
+    if not ready.obstacle():
+        free, at_rest = settle(system, ready.values, ready.basic().state)
+        found += [("disease-free", free[0])] * bool(at_rest[0])
+        if after is not None:
+            last, at_rest = settle(system, ready.values, after[None])
+            found += [("after the epidemic", last[0])] * bool(at_rest[0])
+    infected = positions(system, system.structure.infection.infected)
+    if is_replenished(system) or after is None:
+        for state in _with_infection(ready):
+            carries = state[infected].sum() > 1e-12 * state.sum()
+            found += [("endemic" if carries else "steady state", state)] * bool(
+                carries or not infected
+            )
+    live = _live(ready)
+    distinct = [
+        (kind, state)
+        for k, (kind, state) in enumerate(found)
+        if not any(
+            np.allclose(state[live], other[live], 1e-5, 1e-11 * state.sum())
+            for _, other in found[:k]
+        )
+    ]
+    return [_judged(ready, kind, state) for kind, state in distinct]
+
+
+def _live(ready: Ready) -> list[int]:
+    """A count that nothing depends on, such as that of the dead, has no say in stability."""
+    every = range(len(ready.system.states))
+    return [k for k in every if k not in inert_states(ready.system)] or list(every)
+
+
+def _with_infection(ready: Ready) -> list[np.ndarray]:
+    """Newton's method from the mean of a long run, and from a state with many infected."""
+    system, state = ready.system, ready.state()
+    runs = ready.runs()
+    times = ready.model.clock.start + np.linspace(0, long_span(ready), 400)
+    solved = solve(
+        system,
+        runs._replace(changes=runs.changes[:, :0]),
+        times,
+        Method(tolerance=1e-6, stiff=False),
+    )
+    mean = solved.values[0, 100:, : state.size].mean(axis=0).reshape(state.shape)
+    crowded, infection = state.copy(), system.structure.infection
+    for name in infection.infected:
+        for home in infection.homes.get(name, ())[:1]:
+            source, target = system.states.index(home), system.states.index(name)
+            crowded[:, target] += 0.3 * crowded[:, source]
+            crowded[:, source] *= 0.7
+    found, every = [], list(range(state.shape[1]))
+    for start, follow in ((mean, False), (crowded, True)):
+        if np.isfinite(start).all():
+            rest, at_rest = come_to_rest(system, ready.values, start, every, follow)
+            found += [rest[0]] * bool(at_rest[0])
+    return found
+
+
+def _judged(ready: Ready, kind: str, state: np.ndarray) -> Equilibrium:
+    system, live = ready.system, _live(ready)
+    derivatives = field.rate_derivatives(system, ready.values, state[None], live)
+    jacobian = np.nan_to_num(field.jacobian(field.stoichiometry(system)[live], derivatives)[0])
+    basis = _free_directions(ready, live, state)
+    values = np.linalg.eigvals(basis.T @ jacobian @ basis).astype(complex)
+    tiny = _ZERO * np.abs(jacobian).max()
+    values = np.where(np.abs(values.real) > tiny, values.real, 0.0) + 1j * np.where(
+        np.abs(values.imag) > tiny, values.imag, 0.0
+    )
+    growth = values.real
+    if ready.step:  # of the map, for which the edge is the unit circle
+        values = 1 + ready.step * values
+        growth = np.abs(values) - 1
+    stability = "unstable" if (growth > 0).any() else "stable" if (growth < 0).all() else "neutral"
+    return Equilibrium(
+        kind, by_compartment(ready, state), tuple(values[np.argsort(-growth)].tolist()), stability
+    )
+
+
+def _free_directions(ready: Ready, live: list[int], state: np.ndarray) -> np.ndarray:
+    """The directions in which the state can move: a conserved total would add a zero eigenvalue."""
+    size = len(live) * state.shape[1]
+    probes = (
+        (state.sum() or 1.0)
+        / state.size
+        * np.random.default_rng(0).uniform(0.2, 2, (2 * size + 4, *state.shape))
+    )
+    slopes = np.nan_to_num(
+        field.slopes(ready.system, ready.values, probes)[:, live].reshape(len(probes), -1)
+    )
+    _, weights, directions = np.linalg.svd(slopes, full_matrices=False)
+    return np.asarray(directions[weights > 1e-12 * weights[0]].T)

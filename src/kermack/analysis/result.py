@@ -1,0 +1,101 @@
+"""`Analysis`: the mathematics of one model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+from kermack.analysis.course import Peak
+from kermack.analysis.equilibria import Equilibrium
+from kermack.analysis.preparation import Ready
+from kermack.language.model import Model
+from kermack.result import Notice, Result
+
+_IN_THE_TABLE = (
+    *("R0", "R_effective", "threshold", "herd_immunity", "growth_rate", "doubling_time"),
+    *("infectious_period", "peak", "peak_incidence", "final", "total_infected", "attack_rate"),
+    *("groups", "extinction_probability", "elasticities"),
+)
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Analysis(Result):
+    """What `analyze` returns. Its attributes are the keys of `to_dict`; None is what is undefined.
+
+    Its table has a row for each number.
+    """
+
+    model: Model
+    equations: tuple[str, ...]
+    equations_latex: tuple[str, ...]
+    infected: tuple[str, ...] = ()
+    infectious: tuple[str, ...] = ()
+    new_infections: tuple[str, ...] = ()
+    R0: float | None = None
+    R0_formula: str | None = None
+    R0_latex: str | None = None
+    R_effective: float | None = None
+    epidemic: bool | None = None
+    endemic: bool | None = None
+    threshold: float | None = None
+    herd_immunity: float | None = None
+    growth_rate: float | None = None
+    doubling_time: float | None = None
+    infectious_period: float | None = None
+    peak: Peak | None = None
+    peak_incidence: Peak | None = None
+    final: Mapping[str, float] | None = None
+    total_infected: float | None = None
+    attack_rate: float | None = None
+    groups: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    equilibria: tuple[Equilibrium, ...] = ()
+    approximations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    beta_conventions: Mapping[str, float] = field(default_factory=dict)
+    elasticities: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    extinction_probability: float | None = None
+    closed_form: bool = False
+    until: float | None = None
+    warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
+    _ready: Ready | None = None
+
+    def _content(self) -> dict[str, Any]:
+        model = self.model
+        found = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
+        for key in ("peak", "peak_incidence"):
+            found[key] = asdict(found[key]) if found[key] else {"time": None, "size": None}
+            if model.clock.origin and found[key]["time"] is not None:
+                found[key]["date"] = model.clock.dates(
+                    [round(found[key]["time"])], model.time_unit
+                )[0]
+        found["final"] = self.final or dict.fromkeys(model.compartments)
+        found["equilibria"] = [
+            {
+                **asdict(one),
+                "eigenvalues": [{"real": z.real, "imag": z.imag} for z in one.eigenvalues],
+            }
+            for one in self.equilibria
+        ]
+        del found["warnings"], found["notes"]
+        return found | {
+            "model": model.name,
+            "time_unit": model.time_unit,
+            "parameters": model.parameters,
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        content = self._content()
+        rows = [row for key in _IN_THE_TABLE for row in _flat(key, content[key])]
+        return {"quantity": [name for name, _ in rows], "value": [value for _, value in rows]}
+
+    def _sources(self) -> tuple[Path, ...]:
+        return self.model.sources
+
+
+def _flat(name: str, value: Any) -> Iterator[tuple[str, float | None]]:
+    if isinstance(value, Mapping):
+        yield from (row for key, item in value.items() for row in _flat(f"{name}.{key}", item))
+    elif not isinstance(value, str):
+        yield name, value

@@ -1,0 +1,127 @@
+"""Calling a verb with the command's words, and putting out what it returns."""
+
+from __future__ import annotations
+
+import json
+import re
+import shlex
+import sys
+from pathlib import Path
+from typing import Any
+
+import kermack
+from kermack import files
+from kermack.cli.flags import OUTPUT, VERBS
+from kermack.errors import InputError
+from kermack.options import refuse
+from kermack.result import Result
+from kermack.views import plotting, reporting, tables, text
+from kermack.views.summary import summarise
+
+_ENDINGS = {"out": tables.ENDINGS, "plot": plotting.ENDINGS, "report": reporting.ENDINGS}
+
+
+def run(verb: str, words: list[str], options: dict[str, Any], arguments: list[str]) -> int:
+    """Returns the exit status."""
+    output = {flag.name: options.pop(flag.name) for flag in OUTPUT if flag.name in options}
+    if verb == "models":
+        _show_models(words, "json" in output)
+        return 0
+    positional = _positional(verb, words)
+    if verb == "explore":
+        kermack.explore(*positional, **options)
+        return 0
+    named = [
+        *words[:2],
+        *words[0].split(","),
+        *(str(options.get(key, "")) for key in ("over", "contact_matrix")),
+    ]
+    _check_outputs(output, [path for name in named if (path := files.existing(name))])
+    result: Result = getattr(kermack, verb)(*positional, **options)
+    _put_out(result, output, arguments)
+    return 130 if any(warning.code == "interrupted" for warning in result.warnings) else 0
+
+
+def _is_setting(word: str) -> bool:
+    return bool(re.search(r"[=~→]|->|^\s*\w+:\s", word)) and files.existing(word) is None
+
+
+def _positional(verb: str, words: list[str]) -> list[str | None]:
+    """MODEL and DATA, with None for one that may be left out and is, then the settings."""
+    usage = VERBS[verb].usage
+    slots = [word for word in usage.split() if word.strip("[]") in ("MODEL", "DATA", "A,B,...")]
+    found: list[str | None] = []
+    rest = list(words)
+    for slot in slots:
+        # Model text has arrows too, and can only come first.
+        is_text = slot.strip("[]") == "MODEL" and rest and re.search("->|→", rest[0])
+        place = (
+            0
+            if is_text
+            else next((k for k, word in enumerate(rest) if not _is_setting(word)), None)
+        )
+        if place is None and not slot.startswith("["):
+            raise InputError(
+                f"{slot.removesuffix(',B,...')} is missing. Usage: kermack {verb} {usage}, as in:\n    kermack {verb} {VERBS[verb].example}"
+            )
+        found.append(None if place is None else rest.pop(place))
+    for word in rest:
+        if "SETTING" not in usage or not _is_setting(word):
+            raise InputError(
+                f"'{word}' is not expected. Usage: kermack {verb} {usage}."
+                + " A setting is one word, such as beta=0.5; put quotes around one with spaces."
+                * ("SETTING" in usage)
+            )
+    return [*found, *rest]
+
+
+def _check_outputs(output: dict[str, Any], inputs: list[Path]) -> None:
+    """Before any work is spent."""
+    if "plot" not in output:
+        refuse("needs --plot FILE.", plot_kind=output.get("plot_kind"))
+    if output.get("out") == "-":
+        refuse("and '--out -' both want standard output. Keep one.", json=output.get("json"))
+    for key, endings in _ENDINGS.items():
+        if key in output and (key, output[key]) != ("out", "-"):
+            files.check_output(output[key], endings, inputs)
+
+
+def _put_out(result: Result, output: dict[str, Any], arguments: list[str]) -> None:
+    """The answer is printed first, so that a picture that fails does not lose it."""
+    for remark in text.remarks(result)[: len(result.notes)]:
+        print(remark, file=sys.stderr)
+    if output.get("json"):
+        print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
+    elif output.get("out") == "-":
+        tables.write_csv(result._columns(), sys.stdout)
+    else:
+        print(text.laid_out(summarise(result)))
+    sys.stdout.flush()
+    for remark in text.remarks(result)[len(result.notes) :]:
+        print(remark, file=sys.stderr)
+    if output.get("out", "-") != "-":
+        tables.write_table(
+            result._columns(), files.check_output(output["out"], tables.ENDINGS, result._sources())
+        )
+    if "plot" in output:
+        plotting.plot(result, output["plot"], kind=output.get("plot_kind"))
+    if "report" in output:
+        seed = summarise(result).seed
+        has_seed = seed is None or any(word.startswith("--seed") for word in arguments)
+        command = shlex.join(["kermack", *arguments, *([] if has_seed else ["--seed", str(seed)])])
+        reporting.report(result, output["report"], command=command)
+
+
+def _show_models(words: list[str], as_json: bool) -> None:
+    from kermack.language.sources import built_in, models
+
+    if len(words) > 1:
+        raise InputError("models takes one name at most.")
+    texts = {words[0].lower(): built_in(words[0])} if words else models()
+    if as_json:
+        print(json.dumps(texts, indent=2))
+    elif words:
+        print(built_in(words[0]), end="")
+    else:
+        for name, source in texts.items():
+            print(f"{name:<17}{source.splitlines()[0].removeprefix('# ')}")

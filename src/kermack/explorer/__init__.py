@@ -1,0 +1,1 @@
+"""The browser page, and the local server behind it."""

@@ -1,0 +1,1 @@
+"""Forecasts, and the scores of past ones."""

@@ -1,0 +1,88 @@
+"""`Forecast`: quantiles of the counts to come."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kermack.forecasting.projection import future_times
+from kermack.forecasting.scores import LEVELS
+from kermack.inference.result import Fit
+from kermack.result import Notice, Result
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Forecast(Result):
+    """What `forecast` returns. `quantiles` maps each column to an array (horizon, `levels`).
+
+    Its table has a row for each column, horizon and level. `fit` is the fit that it carries on.
+    """
+
+    fit: Fit
+    quantiles: Mapping[str, np.ndarray]
+    warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
+    _location: str | None = None  # set for the hubverse format
+
+    @property
+    def levels(self) -> np.ndarray:
+        return LEVELS.copy()
+
+    @property
+    def times(self) -> list[str | float]:
+        """The end of each interval, as the data have their times."""
+        return self._labels()[1:]
+
+    def _labels(self) -> list[str | float]:
+        problem, ahead = self.fit._problem, len(next(iter(self.quantiles.values())))
+        return [problem.counts.label(time) for time in future_times(problem, ahead)]
+
+    def _each(self) -> Iterator[tuple[str, int, str | float, np.ndarray]]:
+        times = self.times
+        for target, rows in self.quantiles.items():
+            yield from ((target, k + 1, times[k], row) for k, row in enumerate(rows))
+
+    def _columns(self) -> dict[str, Any]:
+        rows = [
+            (*head, level, value)
+            for *head, row in self._each()
+            for level, value in zip(LEVELS, row, strict=True)
+        ]
+        target, horizon, time, level, value = map(list, zip(*rows, strict=True))
+        if self._location is None:
+            return {
+                "target": target,
+                "horizon": horizon,
+                "time": time,
+                "quantile": level,
+                "value": value,
+            }
+        return {
+            "reference_date": [self._labels()[0]] * len(rows),
+            "target": target,
+            "horizon": horizon,
+            "target_end_date": time,
+            "location": [self._location] * len(rows),
+            "output_type": ["quantile"] * len(rows),
+            "output_type_id": level,
+            "value": value,
+        }
+
+    def _content(self) -> dict[str, Any]:
+        rows = [
+            {
+                "target": target,
+                "horizon": horizon,
+                "time": time,
+                "quantiles": dict(zip(map(str, LEVELS), row, strict=True)),
+            }
+            for target, horizon, time, row in self._each()
+        ]
+        return {"origin": self._labels()[0], "forecasts": rows, "fit": self.fit.to_dict()}
+
+    def _sources(self) -> tuple[Path, ...]:
+        return self.fit._sources()

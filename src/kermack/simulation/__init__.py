@@ -1,0 +1,1 @@
+"""Trajectories, ensembles, sweeps and scenarios."""

@@ -1,0 +1,255 @@
+"""The verb `scenarios`: named alternatives beside a baseline."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kermack.analysis.outcomes import outcomes, stays_endemic
+from kermack.analysis.preparation import Ready, deterministic, doubts, open_model, prepare
+from kermack.data.selection import listed
+from kermack.errors import InputError
+from kermack.inference import unknowns as un
+from kermack.inference.result import Fit
+from kermack.inference.storage import is_saved_fit, load
+from kermack.language.model import Model, literal
+from kermack.language.settings import read_settings
+from kermack.language.sources import ModelLike
+from kermack.language.statements import Definition
+from kermack.result import Notice, Result
+from kermack.units import When
+
+BASELINE = "baseline"
+MOST_SCENARIOS = 100
+_DRAWS = 500
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Scenarios(Result):
+    """What `scenarios` returns. `models` has the model of each, the baseline first."""
+
+    models: Mapping[str, Model]
+    _readies: Mapping[str, Ready]  # the first run is the estimate, and any others are draws
+    _rows: tuple[dict[str, Any], ...]
+    _until: float | None
+    warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def _columns(self) -> dict[str, Any]:
+        return {key: [row[key] for row in self._rows] for key in self._rows[0]}
+
+    def _content(self) -> dict[str, Any]:
+        model = self.models[BASELINE]
+        return {
+            "model": model.name,
+            "time_unit": model.time_unit,
+            "until": self._until,
+            "scenarios": self._rows,
+        }
+
+    def _sources(self) -> tuple[Path, ...]:
+        return self.models[BASELINE].sources
+
+
+def scenarios(
+    model: ModelLike,
+    /,
+    *settings: str,
+    scenario: Any = None,
+    until: When | None = None,
+    start: When | None = None,
+    dynamics: str | None = None,
+    step: float | None = None,
+    contact_matrix: Any = None,
+    **values: Any,
+) -> Scenarios:
+    """The peak, the total and the infections averted under named alternatives to a model.
+
+    >>> scenarios("sir", N=1000, R0=2.5, gamma=0.2, scenario={"masks": "beta = 0.7 * beta"})
+
+    A scenario is "NAME: SETTING; SETTING", or in a mapping its settings as text, a list or a
+    mapping. A name in its own setting is the baseline's value. From a fit, every outcome has an
+    interval, and all scenarios share the same draws. Any other keyword is a setting.
+    """
+    source = load(model) if is_saved_fit(model) else model
+    opened = deterministic(
+        open_model(source, settings, values, contact_matrix, start, dynamics, step), "scenarios"
+    )
+    base = prepare(opened)
+    if problem := opened.structure.infection.problem:
+        raise InputError(f"There are no outcomes to compare, since {problem}.")
+    end = None if until is None else opened.clock.until(until, opened.time_unit)
+    baseline, draws = _with_draws(
+        source, base.model, {item.name for item in read_settings(settings, values)}
+    )
+    named, readies = {BASELINE: [], **_named(scenario)}, {}
+    for name, lines in named.items():
+        try:
+            readies[name] = _scenario(baseline, draws, lines)
+        except InputError as error:
+            raise InputError(f"Scenario '{name}': {error}") from error
+    if end is None and (
+        endless := [name for name, ready in readies.items() if stays_endemic(ready)[0]]
+    ):
+        raise InputError(
+            f"In '{endless[0]}' the infection stays endemic, so totals need an end: add --until."
+        )
+    figures = {name: _figures(ready, end) for name, ready in readies.items()}
+    rows = tuple(_row(name, named[name], figures[name], figures[BASELINE]) for name in named)
+    inherited = (
+        source.warnings if isinstance(source, Fit) else () if base.obstacle() else doubts(base)
+    )
+    models = {name: ready.model for name, ready in readies.items()}
+    return Scenarios(models, readies, rows, end, inherited, base.notes)
+
+
+def _named(given: Any) -> dict[str, list[str]]:
+    if isinstance(given, Mapping):
+        items = [(str(name), lines) for name, lines in given.items()]
+    else:
+        items = [
+            (text.partition(":")[0], text.partition(":")[2]) for text in map(str, listed(given))
+        ]
+    found: dict[str, list[str]] = {}
+    for name, spec in items:
+        texts = (
+            [item.place.code for item in read_settings((), spec) if item.place]
+            if isinstance(spec, Mapping)
+            else listed(spec)
+        )
+        lines = [
+            line.strip() for text in texts for line in re.split("[;\n]", str(text)) if line.strip()
+        ]
+        if not lines or not name.strip():
+            raise InputError(
+                f"A scenario reads 'NAME: SETTING; SETTING', as in 'masks: beta=0.2', not {name!r}."
+            )
+        if name.strip() in (BASELINE, *found):
+            raise InputError(f"The name '{name.strip()}' is taken. Give each scenario its own.")
+        found[name.strip()] = lines
+    if not 1 <= len(found) <= MOST_SCENARIOS:
+        raise InputError(
+            f"scenarios takes 1 to {MOST_SCENARIOS} of them, such as --scenario 'masks: beta=0.2'."
+        )
+    return found
+
+
+def _with_draws(
+    source: Any, model: Model, overridden: set[str | None]
+) -> tuple[Model, dict[str, np.ndarray]]:
+    """A fit's values, with the estimate in the first row. What the settings fix is not drawn."""
+    if not isinstance(source, Fit):
+        return model, {}
+    problem = source._problem
+    points = np.vstack([source._point, source._draws[:_DRAWS]])
+    values = problem.ready(points).values
+    if "R0" in overridden:
+        overridden |= set(model.structure.transmission_parameters[:1])
+    kept = model.structure.inputs - overridden
+    draws = {
+        name: value
+        for name, value in values.items()
+        if name in kept and np.shape(value)[:1] == (len(points),) and np.ndim(value) == 2
+    }
+    if problem.knots and (name := problem.plan.vary) and name not in overridden:
+        walk = np.exp(
+            points[:, [problem.unknowns.names.index(name), *problem.unknowns.positions(un.KNOT)]]
+        )
+        draws |= {f"{name}_{k}": walk[:, [k]] for k in range(walk.shape[1])}
+        later = "".join(
+            f", {name}_{k} from {literal(time)}" for k, time in enumerate(problem.knots, 1)
+        )
+        model = model.set(
+            f"{name} = {name}_0{later}", **{f"{name}_{k}": v for k, v in enumerate(walk[0])}
+        )
+    return model, draws
+
+
+def _scenario(baseline: Model, draws: Mapping[str, np.ndarray], lines: list[str]) -> Ready:
+    draws, model, texts = dict(draws), baseline, []
+    layer = read_settings(lines, {})
+    for item in layer:
+        assert item.place is not None
+        text = item.place.code
+        if isinstance(item, Definition) and any(item.name in value.names for value in item.values):
+            text = _keeping_baseline(model, item, draws)
+        draws.pop(item.name or "", None)
+        texts.append(text)
+    model = _without_orphans(model.set(*texts), baseline)
+    if "R0" in model.values and "R0" not in model.structure.inputs:
+        draws = {
+            n: v for n, v in draws.items() if n not in model.structure.transmission_parameters[:1]
+        }
+    draws = {name: value for name, value in draws.items() if name in model.structure.inputs}
+    ready = prepare(model)
+    if not draws:
+        return ready
+    count = len(next(iter(draws.values())))
+    if ready.model is model:
+        return ready.changed(draws, count)
+    flat = {name: value[:, 0] for name, value in draws.items() if value.shape[1] == 1}
+    return replace(
+        prepare(model, flat | {"R0": np.full(count, model.values["R0"])}), model=ready.model
+    )
+
+
+def _keeping_baseline(model: Model, item: Definition, draws: dict[str, np.ndarray]) -> str:
+    """In `beta = 0.7 * beta`, the second beta is the baseline's, which is kept under another name."""
+    name, kept = item.name, f"baseline_{item.name}"
+    old = next((d for d in model.structure.definitions if d.name == name), None)
+    if old is None and name not in model.values:
+        raise item.place.error(
+            f"'{name}' has no value in the baseline to start from. Give a number."
+        )
+    definition = old.place.code.partition("=")[2] if old else literal(model.values[name])
+    left, _, right = item.place.code.partition("=")
+    if name in draws:
+        draws[kept] = draws[name]
+    text = left + "=" + re.sub(rf"(?<![\w.]){re.escape(name)}(?!\w)", kept, right)
+    return f"{text}\n{kept} = {definition}"
+
+
+def _without_orphans(model: Model, baseline: Model) -> Model:
+    """A scenario may replace a definition, which leaves the baseline's values for it unused."""
+    orphans = (set(baseline.values) & set(baseline.structure.mentions)) - set(
+        model.structure.mentions
+    )
+    orphans -= {"N", *model.compartments}
+    return model.changed(values={n: v for n, v in model.values.items() if n not in orphans})
+
+
+def _figures(ready: Ready, until: float | None) -> dict[str, np.ndarray]:
+    outcomes(ready.take(slice(1)), until)  # raises if the estimate itself cannot be run
+    found = outcomes(ready, until, 1e-10)
+    number = np.full(ready.count, np.nan) if ready.obstacle() else ready.basic().reproduction_number
+    return {
+        "R0": number,
+        "peak_size": found.peak_size,
+        "peak_time": found.peak_time,
+        "total_infected": found.total_infected,
+    }
+
+
+def _row(
+    name: str, lines: list[str], own: Mapping[str, np.ndarray], base: Mapping[str, np.ndarray]
+) -> dict[str, Any]:
+    row: dict[str, Any] = {"scenario": name}
+    for key, values in {
+        **own,
+        "infections_averted": base["total_infected"] - own["total_infected"],
+    }.items():
+        row[key] = float(values[0])
+        if len(base["R0"]) > 1:
+            usable = values[np.isfinite(values)]
+            ends = (
+                np.quantile(usable, [0.025, 0.975])
+                if len(usable) > 0.9 * len(values)
+                else [np.nan] * 2
+            )
+            row |= {f"{key}_lower": float(ends[0]), f"{key}_upper": float(ends[1])}
+    return row | {"settings": "; ".join(lines)}

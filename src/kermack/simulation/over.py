@@ -1,0 +1,70 @@
+"""The values of `over`: a column for each name, and a row for each run."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kermack.errors import InputError, listing, suggestion
+from kermack.language.model import Model
+from kermack.language.parser import canonical
+
+MOST_RUNS = 10_000_000
+
+
+def read_over(model: Model, over: Any) -> tuple[dict[str, np.ndarray], tuple[Path, ...]]:
+    """From a mapping, a DataFrame or a file."""
+    given, paths = (over, ()) if hasattr(over, "keys") else _from_file(over)
+    try:
+        columns = {canonical(str(name)): np.asarray(given[name], float) for name in given.keys()}  # noqa: SIM118
+    except (TypeError, ValueError) as error:
+        raise InputError(f"--over needs a list of numbers for each name: {error}.") from error
+    lengths = {values.shape for values in columns.values()}
+    if len(lengths) != 1 or len(shape := next(iter(lengths))) != 1 or not 0 < shape[0] <= MOST_RUNS:
+        sizes = (
+            listing(f"{name} has {values.size}" for name, values in columns.items())
+            or "it is empty"
+        )
+        raise InputError(f"--over needs lists of one length, from 1 to {MOST_RUNS:,}, and {sizes}.")
+    check_columns(model, columns, "--over")
+    return columns, paths
+
+
+def check_columns(model: Model, columns: Mapping[str, np.ndarray], option: str) -> None:
+    structure = model.structure
+    known = sorted({*structure.inputs, *["R0"] * (not structure.infection.problem)})
+    for name, values in columns.items():
+        if name not in known:
+            hint = suggestion(name, known) or f" It can be {listing(known, 'or')}."
+            if name in (*structure.quantities, *structure.sizes):
+                hint = " It is defined by an expression or a schedule: vary a name in that."
+            raise InputError(f"{option} has '{name}', which takes no number in this model.{hint}")
+        is_positive = name in (*structure.rate_factors, *structure.compartments, "N", "R0")
+        least, most = values.min(), values.max()
+        if (
+            not (np.isfinite(least) and np.isfinite(most))
+            or (is_positive and least < 0)
+            or (name == "R0" and least == 0)
+        ):
+            row = int(np.argmax(~np.isfinite(values) | (values == least)))
+            raise InputError(
+                f"{option}: '{name}' is {values[row]:g} in run {row + 1}. It must be a finite number"
+                f"{' above 0' if name == 'R0' else ' of 0 or more' * is_positive}."
+            )
+
+
+def _from_file(source: Any) -> tuple[dict[str, np.ndarray], tuple[Path, ...]]:
+    from kermack.data.selection import Selection
+    from kermack.data.table import open_table
+
+    table = open_table(source, Selection(), ())
+    mark = "." if table.sheet.facts.get("separator") == "comma" else None
+    named = [k for k, name in enumerate(table.header) if name != f"column{k + 1}"] or [0]
+    columns = {
+        table.header[table.find(table.header[k], "--over")]: table.numbers(k, mark)[0]
+        for k in named
+    }
+    return columns, table.sheet.sources

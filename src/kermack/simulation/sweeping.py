@@ -1,0 +1,199 @@
+"""The verb `sweep`: outcomes over one or two ranges of values."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kermack import options
+from kermack.analysis.outcomes import outcomes
+from kermack.analysis.preparation import deterministic, doubts, open_model, prepare, unused_priors
+from kermack.data.selection import pairs
+from kermack.engine.program import compiled
+from kermack.errors import ComputationError, InputError
+from kermack.language.evaluation import evaluate
+from kermack.language.model import Model
+from kermack.language.parser import canonical, parse_expression
+from kermack.language.sources import ModelLike
+from kermack.result import Notice, Result
+from kermack.simulation.over import MOST_RUNS, check_columns
+from kermack.units import When
+from kermack.workers import chosen_executor, each, progress, worker_count
+
+OUTCOMES = ("R0", "peak_size", "peak_time", "total_infected")
+_POINTS = {1: 101, 2: 41}  # along each range, by the number of ranges
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Sweep(Result):
+    """What `sweep` returns. `outcomes` maps each outcome to an array with an axis for each range."""
+
+    model: Model
+    ranges: Mapping[str, np.ndarray]
+    outcomes: Mapping[str, np.ndarray]
+    warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def _columns(self) -> dict[str, Any]:
+        mesh = dict(
+            zip(self.ranges, np.meshgrid(*self.ranges.values(), indexing="ij"), strict=True)
+        )
+        return {name: values.ravel() for name, values in (mesh | dict(self.outcomes)).items()}
+
+    def _content(self) -> dict[str, Any]:
+        return {
+            "model": self.model.name,
+            "time_unit": self.model.time_unit,
+            "ranges": self.ranges,
+            "table": self._columns(),
+        }
+
+    def _sources(self) -> tuple[Path, ...]:
+        return self.model.sources
+
+
+def sweep(
+    model: ModelLike,
+    /,
+    *settings: str,
+    range: Any = None,
+    points: int | None = None,
+    until: When | None = None,
+    start: When | None = None,
+    dynamics: str | None = None,
+    step: float | None = None,
+    contact_matrix: Any = None,
+    workers: int | None = None,
+    executor: Any = None,
+    scheduler: str | None = None,
+    **values: Any,
+) -> Sweep:
+    """R0, the peak and the total infected over one or two ranges. No trajectory is kept.
+
+    >>> sweep("sir", N=1000, gamma=0.1, range={"beta": (0.1, 0.5)})
+
+    A range is "NAME=LOW..HIGH", or in a mapping a pair (low, high) or a list of the values to try.
+    `points` is the number of values along a range. Any other keyword is a setting.
+    """
+    opened = deterministic(
+        open_model(model, settings, values, contact_matrix, start, dynamics, step), "sweep"
+    )
+    axes = _axes(range, points)
+    check_columns(opened, axes, "--range")
+    shape = tuple(map(len, axes.values()))
+    corners = np.meshgrid(*([axis.min(), axis.max()] for axis in axes.values()))
+    ready = prepare(
+        opened, {name: corner.ravel() for name, corner in zip(axes, corners, strict=True)}
+    )
+    if problem := opened.structure.infection.problem:
+        raise InputError(f"There are no outcomes to sweep, since {problem}.")
+    end = None if until is None else opened.clock.until(until, opened.time_unit)
+    count, threads = math.prod(shape), worker_count(workers)
+    size = max(2, min(32768, 4_000_000 // compiled(ready.system).size ** 2))
+    found = np.empty((len(OUTCOMES) + 1, count))
+    with chosen_executor(executor, scheduler) as pool, progress("Sweeping", count) as advance:
+        size = min(size, math.ceil(count / 16)) if pool else size
+        parts = np.array_split(np.arange(count), math.ceil(count / size))
+        tasks = ((opened, _values_at(axes, part), end, 1 if pool else threads) for part in parts)
+        for part, results in zip(parts, each(_outcomes, tasks, pool), strict=True):
+            found[:, part] = results
+            advance(len(part))
+    notes = (*ready.notes, *unused_priors(opened))
+    if end is None and found[-1].any():
+        notes += (
+            f"The infection stays endemic in {found[-1].sum():,.0f} run(s), whose total needs --until.",
+        )
+    warnings = (*(doubts(ready) if opened.structure.groups else ()), *_failures(axes, found[1]))
+    return Sweep(
+        opened,
+        axes,
+        {n: row.reshape(shape) for n, row in zip(OUTCOMES, found, strict=False)},
+        warnings,
+        notes,
+    )
+
+
+def _values_at(axes: Mapping[str, np.ndarray], runs: np.ndarray) -> dict[str, np.ndarray]:
+    places = np.unravel_index(runs, tuple(map(len, axes.values())))
+    return {name: axis[place] for (name, axis), place in zip(axes.items(), places, strict=True)}
+
+
+def _outcomes(
+    model: Model, columns: Mapping[str, np.ndarray], until: float | None, workers: int
+) -> np.ndarray:
+    ready = prepare(model, columns)
+    found = outcomes(ready, until, workers=workers, lanes=True)
+    numbers = (
+        np.full(ready.count, np.nan) if ready.obstacle() else ready.basic().reproduction_number
+    )
+    return np.array(
+        [numbers, found.peak_size, found.peak_time, found.total_infected, found.endemic]
+    )
+
+
+def _failures(axes: Mapping[str, np.ndarray], peaks: np.ndarray) -> tuple[Notice, ...]:
+    failed = np.flatnonzero(np.isnan(peaks))
+    if not len(failed):
+        return ()
+    first = " ".join(
+        f"{name}={value[0]:.6g}" for name, value in _values_at(axes, failed[:1]).items()
+    )
+    message = (
+        f"{len(failed):,} run(s) failed and have no values. To see why, simulate with {first}."
+    )
+    if len(failed) == len(peaks):
+        raise ComputationError(message)
+    return (Notice("failed-runs", message),)
+
+
+def _axes(given: Any, points: int | None) -> dict[str, np.ndarray]:
+    items = (
+        list(given.items())
+        if isinstance(given, Mapping)
+        else pairs("range", given, "NAME=LOW..HIGH")
+    )
+    ranges = {
+        canonical(str(name)): _ends(name, spec) if isinstance(spec, str) else spec
+        for name, spec in items
+    }
+    if len(ranges) not in _POINTS or len(ranges) < len(items):
+        raise InputError(
+            "sweep takes one or two ranges of different names, such as --range beta=0.1..0.5."
+        )
+    is_pair = {name: isinstance(spec, tuple) and len(spec) == 2 for name, spec in ranges.items()}
+    if not any(is_pair.values()):
+        options.refuse("has no range to divide, since the values are listed.", points=points)
+    count = (
+        _POINTS[len(ranges)] if points is None else options.whole("points", points, 2, MOST_RUNS)
+    )
+    try:
+        axes = {
+            n: np.linspace(*spec, count) if is_pair[n] else np.array(spec, float)
+            for n, spec in ranges.items()
+        }
+    except (TypeError, ValueError) as error:
+        raise InputError(f"A range is a pair (low, high) or a list of numbers: {error}.") from error
+    for name, axis in axes.items():
+        if axis.ndim != 1 or len(axis) < 2 or (is_pair[name] and not axis[0] < axis[-1]):
+            raise InputError(f"The range of '{name}' must rise from its low end to its high end.")
+    if (total := math.prod(map(len, axes.values()))) > MOST_RUNS:
+        raise InputError(
+            f"A sweep is limited to {MOST_RUNS:,} runs, and this has {total:,}. Lower --points."
+        )
+    return axes
+
+
+def _ends(name: str, text: str) -> tuple[float, ...]:
+    parts = re.split(r"\.\.", text)
+    ends = [parse_expression(part, f"--range {name}") for part in parts if part.strip()]
+    if len(parts) != 2 or len(ends) != 2 or any(end.names for end in ends):
+        raise InputError(
+            f"--range takes NAME=LOW..HIGH with numbers, as in beta=0.1..0.5, not '{name}={text}'."
+        )
+    return tuple(float(evaluate(end, {})) for end in ends)

@@ -1,0 +1,119 @@
+"""Deterministic runs on a fine grid, with the curves that pictures are made of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from kermack.analysis.disease_free import positions
+from kermack.analysis.outcomes import long_span, outcomes, reproduction_over_time, stays_endemic
+from kermack.analysis.preparation import Ready
+from kermack.analysis.sensitivity import critical_share
+from kermack.engine import report as r
+from kermack.engine.failure import raise_failure
+from kermack.engine.program import compiled
+from kermack.engine.solver import solve
+from kermack.errors import InputError
+from kermack.simulation import grid
+
+_POINTS = 600
+
+
+@dataclass(frozen=True)
+class Trace:
+    """`solved` is the engine's output. The peak is that of the first run."""
+
+    ready: Ready
+    times: np.ndarray
+    solved: np.ndarray
+    peak_time: float | None = None
+    peak_size: float = 0.0
+
+    def _total(self, compartments: tuple[str, ...]) -> np.ndarray:
+        states = self.solved.reshape(*self.solved.shape[:2], -1, self.ready.model.structure.width)
+        return np.asarray(states[:, :, positions(self.ready.system, compartments)].sum(axis=(2, 3)))
+
+    def sizes(self) -> np.ndarray:
+        """(runs, times, compartments), over all groups."""
+        return np.stack([self._total((name,)) for name in self.ready.model.compartments], axis=-1)
+
+    def infectious(self) -> np.ndarray:
+        return self._total(self.ready.model.structure.infectious)
+
+    def susceptible(self) -> np.ndarray:
+        structure = self.ready.model.structure
+        return self._total(
+            tuple(n for n in structure.infection.susceptible if n in structure.people)
+        )
+
+    def incidence(self) -> np.ndarray:
+        """New infections in a unit of time: (runs, intervals, groups)."""
+        program = compiled(self.ready.system)
+        new = (self.solved * program.roles[1])[:, 1:, program.states :]
+        return np.asarray(
+            new.reshape(*new.shape[:2], -1, program.width).sum(axis=2)
+            / np.diff(self.times)[:, None]
+        )
+
+    def reproduction(self) -> np.ndarray:
+        if reason := self.ready.obstacle():
+            raise InputError(f"There is no R_effective to draw, since {reason}.")
+        return reproduction_over_time(self.ready, self.times, self.solved)
+
+
+def telling_end(ready: Ready) -> float:
+    """When the epidemic is over, or for one that stays, some time after its first wave."""
+    start, span = ready.model.clock.start, long_span(ready)
+    if ready.model.structure.infection.problem:
+        return start + grid.round_up(span / 4)
+    if not stays_endemic(ready).any():
+        return grid.natural_end(ready)
+    peak = outcomes(ready.take(slice(1)), None).peak_time[0] - start
+    growth = 0.0 if ready.obstacle() else float(ready.effective().growth_rate[0])
+    rise = peak if peak > 0 else 4 / growth if growth > 0 else span
+    return start + grid.round_up(min(span, 8 * rise))
+
+
+def trace(ready: Ready, until: float | None, strict: bool = True) -> Trace:
+    start, step = ready.model.clock.start, ready.model.step
+    end = telling_end(ready) if until is None else until
+    times = np.linspace(start, end, _POINTS + 1)
+    if step:
+        times = start + step * np.unique(np.ceil((times - start) / step - 1e-9))
+    else:  # just before and at each change, so that a jump is drawn as one
+        changes = ready.runs().changes[0, :, 0]
+        changes = changes[(changes > start) & (changes < end)]
+        times = np.unique([*times, *changes, *(changes - 1e-6 * (end - start))])
+        times = times[times >= start]
+    found = solve(ready.system, ready.runs(), times, ready.method(summarise=True, lanes=True))
+    if strict:
+        raise_failure(ready.system, ready.runs(), found)
+    time, size = found.report[0, [r.PEAK_TIME, r.PEAK]]
+    result = Trace(ready, times, found.values)
+    is_peak = bool(ready.model.structure.infectious) and result.infectious()[0, -1] < 0.999 * size
+    return Trace(ready, times, found.values, float(time) if is_peak else None, float(size))
+
+
+def other_starts(ready: Ready) -> Ready:
+    """The same population with fewer susceptible: some immune, or else more infectious."""
+    structure = ready.model.structure
+    infection, first = structure.infection, structure.infectious[0]
+    home = next((name for name in infection.susceptible if name in structure.people), None)
+    if home is None:
+        raise InputError("There is no phase portrait, since nobody is infected from a compartment.")
+    immune = [n for n in structure.people if n not in (*infection.infected, *infection.susceptible)]
+    left, ill = np.array([[0.85, 0.7, 0.55, 0.4, 0.8, 0.6, 0.3], [0.004] * 4 + [0.2, 0.4, 0.3]])[
+        :, :, None
+    ]
+    pool = ready.sizes[home] + ready.sizes[first]
+    sizes = {**ready.sizes, home: left * pool, first: (ill if immune else 1 - left) * pool}
+    if immune:
+        sizes[immune[0]] = sizes[immune[0]] + (1 - left - ill) * pool
+    changes = None if ready.changes is None else np.repeat(ready.changes, len(left), axis=0)
+    return Ready(ready.model, ready.values, sizes, len(left), (), changes)
+
+
+def threshold(ready: Ready) -> float | None:
+    found = np.nan if ready.obstacle() else critical_share(ready)[1][0]
+    return float(found) if np.isfinite(found) else None

@@ -1,0 +1,1 @@
+"""Text, pictures, tables and reports. They draw results, and decide nothing."""

@@ -1,0 +1,210 @@
+"""A fit in words and tables."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+from kermack.inference.estimates import Estimate
+from kermack.inference.result import Fit
+from kermack.views import fit_plots
+from kermack.views.digits import moment, number, uncertain
+from kermack.views.of_reading import facts
+from kermack.views.summary import Figure, Summary, Table, excerpt
+from kermack.views.trajectories import Drawer, plots_of_a_run
+
+_INTERVALS = {
+    "profile": "Intervals are 95% profile-likelihood intervals, for derived quantities too.",
+    "curvature": "Intervals are 95% intervals from the curvature, by the delta method.",
+    "posterior": "Estimates are posterior medians, with central 95% intervals.",
+    "gaussian": "Intervals are 95% intervals from a Gaussian approximation, over the smoothness of the walk.",
+}
+
+
+def plots(fit: Fit) -> dict[str, Drawer]:
+    kinds: dict[str, Drawer] = {"fit": fit_plots.draw_fit, "residuals": fit_plots.draw_residuals}
+    if fit._profiles:
+        kinds["profiles"] = fit_plots.draw_profiles
+    if fit._interval_method == "posterior":
+        kinds |= {"pairs": fit_plots.draw_pairs, "traces": fit_plots.draw_traces}
+    infects = not fit._problem.model.structure.infection.problem
+    kinds |= plots_of_a_run(
+        lambda own: (own._problem.ready(own._point[None]), own._derived.until), infects
+    )
+    return kinds | ({"r-effective": fit_plots.draw_reproduction} if "r-effective" in kinds else {})
+
+
+def summarise(fit: Fit) -> Summary:
+    problem, is_bayes = fit._problem, fit._interval_method == "posterior"
+    series = [
+        (one.measure.column, one.measure.kind, one.measure.meaning, f"{len(one.values)} counts")
+        for one in problem.series
+    ]
+    derived = {
+        name: one
+        for name, one in fit.derived.items()
+        if one.estimate is not None and name not in fit.parameters
+    }
+    tables = [
+        Table("Counts", (), series),
+        _estimates("Parameters", fit.parameters),
+        _estimates("Derived", derived),
+    ]
+    if problem.knots and not fit._derived.obstacle:
+        tables.append(_over_time(fit))
+    tables.append(Table("Priors", (), list(fit._priors.items())))
+    how = {"ls": "least squares", "mle": "maximum likelihood", "bayes": "Bayesian inference"}[
+        problem.plan.method
+    ]
+    noise = f", with {problem.noise.title} noise" * (problem.plan.method != "ls")
+    score = (
+        f"Sum of squares {number(fit.sum_of_squares, 6)}."
+        if problem.plan.method == "ls"
+        else f"{'Highest log' if is_bayes else 'Log'}-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.1f}."
+    )
+    start = f"The model starts at {moment(problem.model, problem.model.clock.start, 6)}."
+    method = [f"Fitted by {how}{noise}.", _INTERVALS[fit._interval_method], score, start]
+    method += [f"The seed was {problem.plan.seed}."] * is_bayes
+    kinds = [
+        "fit",
+        *["r-effective"] * bool(problem.knots),
+        "residuals",
+        *(["pairs"] if is_bayes else ["profiles"] * bool(fit._profiles)),
+    ]
+    title = f"{problem.model.name} fitted to {problem.counts.name}"
+    return Summary(
+        title,
+        _lead(fit),
+        tables,
+        method,
+        _figures(fit),
+        fit.model,
+        facts(problem.counts),
+        problem.plan.seed,
+        kinds,
+    )
+
+
+def _texts(one: Estimate) -> tuple[str, str]:
+    return uncertain(one.estimate, one.lower, one.upper)
+
+
+def _estimates(title: str, estimates: Mapping[str, Estimate]) -> Table:
+    is_bayes = any(one.ess for one in estimates.values())
+    rows = [
+        (
+            name,
+            *_texts(one),
+            one.unit,
+            *((number(round(one.ess or 0, -1)), f"{one.rhat or 1:.3f}") if is_bayes else ()),
+        )
+        for name, one in estimates.items()
+    ]
+    return Table(
+        title,
+        ("", "estimate", "95% interval", "unit", *("ESS", "R-hat") * is_bayes),
+        rows,
+        "<><<>>"[: 4 + 2 * is_bayes],
+    )
+
+
+def _over_time(fit: Fit) -> Table:
+    found = fit._over_time
+    texts = [
+        uncertain(*row)
+        for row in zip(found["R_effective"], found["lower"], found["upper"], strict=True)
+    ]
+    when = [moment(fit._problem.model, time, 4) for time in found["time"]]
+    return excerpt(
+        "Over time",
+        {"": when, "R_effective": [t[0] for t in texts], "95% interval": [t[1] for t in texts]},
+    )
+
+
+def _is_known(one: Estimate) -> bool:
+    return one.estimate is not None and one.lower is not None and one.upper is not None
+
+
+def _to_vaccinate(fit: Fit) -> Estimate | None:
+    """In percent."""
+    one = fit.derived["R0"]
+    if one.estimate is None or one.lower is None or one.upper is None or fit._problem.knots:
+        return None
+    middle, low, high = fit._derived.herd_immunity(fit._point, (one.estimate, one.lower, one.upper))
+    return Estimate(100 * middle, 100 * low, 100 * high)
+
+
+def _with_span(one: Estimate, sign: str = "") -> str:
+    value, span = _texts(one)
+    return f"{value}{sign}" if span == "fixed" else f"{value}{sign} ({span}{sign})"
+
+
+def _peak_time(fit: Fit) -> str:
+    one, model = fit.derived["peak_time"], fit._problem.model
+    return (
+        moment(model, one.estimate) if model.clock.origin else f"{model.time_unit} {_texts(one)[0]}"
+    )
+
+
+def _lead(fit: Fit) -> list[str]:
+    found, lead = fit.derived, []
+    if _is_known(found["R0"]):
+        value, span = _texts(found["R0"])
+        lead.append(
+            f"R0 is {value}"
+            + f" (95% interval {span})" * (span != "fixed")
+            + " at the start" * bool(fit._problem.knots)
+            + "."
+        )
+    elif found["R0"].estimate is not None:
+        lead.append("These data do not determine R0.")
+        lead += [
+            f"The growth rate is {_with_span(found['growth_rate'])} {found['growth_rate'].unit}."
+        ] * _is_known(found["growth_rate"])
+    if fit._problem.knots and not fit._derived.obstacle:
+        latest = Estimate(*(fit._over_time[key][-1] for key in ("R_effective", "lower", "upper")))
+        return [
+            *lead,
+            f"At the end of the data the effective reproduction number is {_with_span(latest)}.",
+        ]
+    if _is_known(found["peak_size"]) and _is_known(found["peak_time"]):
+        lead.append(
+            f"The epidemic peaks at {_peak_time(fit)}, with {_with_span(found['peak_size'])} infectious."
+        )
+    if _is_known(found["total_infected"]):
+        until = (
+            "In all"
+            if fit._derived.until is None
+            else f"By {moment(fit._problem.model, fit._derived.until)}"
+        )
+        lead.append(f"{until}, {_with_span(found['total_infected'])} are infected.")
+    if (share := _to_vaccinate(fit)) and share.estimate:
+        lead.append(f"Making {_with_span(share, '%')} immune beforehand would prevent it.")
+    return lead
+
+
+def _figures(fit: Fit) -> list[Figure]:
+    def figure(label: str, one: Estimate, sign: str = "") -> Figure:
+        value, span = _texts(one)
+        return (
+            Figure(label, value + sign, span + sign * (span != "fixed"))
+            if _is_known(one)
+            else Figure(label, "not determined")
+        )
+
+    found = fit.derived
+    if fit._problem.knots and not fit._derived.obstacle:
+        latest = Estimate(*(fit._over_time[key][-1] for key in ("R_effective", "lower", "upper")))
+        return [figure("R0 at the start", found["R0"]), figure("R effective, latest", latest)]
+    labels = {
+        "R0": "R0",
+        "peak_size": "Most infectious at once",
+        "total_infected": "Infected in all",
+    }
+    figures = [
+        figure(label, found[key])
+        for key, label in labels.items()
+        if found[key].estimate is not None
+    ]
+    return figures + (
+        [figure("Share to vaccinate", share, "%")] if (share := _to_vaccinate(fit)) else []
+    )

@@ -1,0 +1,104 @@
+"""`Summary`: what there is to say about a result, before it is laid out as text or as a page."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from kermack.errors import InputError
+from kermack.result import Result
+from kermack.views.digits import ABSENT, number
+
+if TYPE_CHECKING:
+    from kermack.language.model import Model
+
+# Each kind of result has a module with `summarise` and `plots`. They load only when needed, so
+# that showing a file does not load the solver.
+_VIEWS = {
+    "Analysis": "of_analysis",
+    "Backtest": "of_backtest",
+    "Comparison": "of_comparison",
+    "Fit": "of_fit",
+    "Forecast": "of_forecast",
+    "Model": "of_model",
+    "Reading": "of_reading",
+    "Regions": "of_regions",
+    "Scenarios": "of_scenarios",
+    "Simulation": "of_simulation",
+    "Sweep": "of_sweep",
+}
+
+
+class Table(NamedTuple):
+    """`align` has < or > for each column. Without a header, it is a list of facts."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    align: str = ""
+
+
+class Figure(NamedTuple):
+    """A headline number."""
+
+    label: str
+    value: str
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Summary:
+    """`lead` is the answer in plain sentences, and `method` how it was reached."""
+
+    title: str
+    lead: Sequence[str]
+    tables: Sequence[Table]
+    method: Sequence[str] = ()
+    figures: Sequence[Figure] = ()
+    model: Model | None = None
+    data: Table | None = None
+    seed: int | None = None
+    plots: Sequence[str] = ()  # the kinds of plot that a report shows
+
+
+def view_of(subject: object) -> Any:
+    name = _VIEWS.get(type(subject).__name__)
+    if name is None or not type(subject).__module__.startswith("kermack."):
+        raise InputError(
+            f"Only a result or a model of Kermack can be shown, not {type(subject).__name__}."
+        )
+    return import_module(f"kermack.views.{name}")
+
+
+def summarise(result: Result) -> Summary:
+    found: Summary = view_of(result).summarise(result)
+    return found
+
+
+def excerpt(
+    title: str, columns: Mapping[str, Sequence[Any]], most: int = 12, ends: bool = False
+) -> Table:
+    """Some rows of a long table: evenly spread, or else its first and last."""
+    length = len(next(iter(columns.values())))
+    rows = list(range(length))
+    if length > most + 3:
+        stride = next(
+            s * 10**k for k in range(12) for s in (1, 2, 5) if s * 10**k * most >= length - 1
+        )
+        rows = (
+            [*rows[: most // 2], *rows[-(most // 2) :]]
+            if ends
+            else sorted({*rows[::stride], length - 1})
+        )
+        title = f"{title} ({len(rows)} of {length:,} rows; --out writes them all)"
+    cells = [[_cell(column[row]) for column in columns.values()] for row in rows]
+    if ends and len(rows) < length:
+        cells.insert(most // 2, ["..."] + [""] * (len(columns) - 1))
+    align = "".join("<" if isinstance(column[0], str) else ">" for column in columns.values())
+    return Table(title, list(columns), cells, align)
+
+
+def _cell(value: Any) -> str:
+    return value if isinstance(value, str) else ABSENT if value is None else number(float(value))
