@@ -74,24 +74,26 @@ def _bend(z: np.ndarray) -> np.ndarray:
     """exp(-z) - 1 + z, by its series where the terms would cancel."""
     small = np.clip(z, -0.5, 0.5)
     series = np.polyval([1 / math.factorial(k) for k in range(18, 1, -1)], -small) * small**2
-    return np.where(np.abs(z) < 0.5, series, np.expm1(-z) + z)
+    return np.asarray(np.where(np.abs(z) < 0.5, series, np.expm1(-z) + z))
 
 
 def _infectious(z: np.ndarray, S0: np.ndarray, I0: np.ndarray, p: np.ndarray) -> np.ndarray:
-    return np.where(
-        np.abs(z) < 0.5, I0 + (S0 - p) * z - S0 * _bend(z), I0 - S0 * np.expm1(-z) - p * z
+    return np.asarray(
+        np.where(np.abs(z) < 0.5, I0 + (S0 - p) * z - S0 * _bend(z), I0 - S0 * np.expm1(-z) - p * z)
     )
 
 
 def _log_ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:
     """ln(a / b), also where the two are nearly equal."""
     with np.errstate(divide="ignore", over="ignore"):
-        return np.where(np.abs(a - b) < 0.5 * b, np.log1p((a - b) / b), np.log(a) - np.log(b))
+        return np.asarray(
+            np.where(np.abs(a - b) < 0.5 * b, np.log1p((a - b) / b), np.log(a) - np.log(b))
+        )
 
 
 def _last_z(S0: np.ndarray, I0: np.ndarray, p: np.ndarray) -> np.ndarray:
     """Where nobody is infectious. I(z) is concave, so Newton's method comes down to it steadily."""
-    z = np.where((I0 == 0) & (S0 <= p), 0.0, (S0 + I0) / p)
+    z = np.where((I0 == 0) & (p >= S0), 0.0, (S0 + I0) / p)
     for _ in range(1200):
         fall = np.where(z < 0.5, p - S0 - S0 * np.expm1(-z), p - S0 * np.exp(-z))
         step = np.minimum(_infectious(z, S0, I0, p) / np.where(fall > 0, fall, np.inf), 0.0)
@@ -134,7 +136,7 @@ def contact_number(*, N: ArrayLike, threshold: ArrayLike) -> _Real:
 
 
 def herd_immunity(*, R0: ArrayLike) -> _Real:
-    """The share that must be immune to prevent an epidemic: 1 - 1 / R0, or 0 below the threshold."""
+    """The share that must be immune to prevent an epidemic: 1 - 1 / R0, or 0 if R0 <= 1."""
     (number,) = _checked(R0=R0)
     return _plain(np.maximum(number - 1, 0.0) / number)
 
@@ -268,7 +270,7 @@ def infectious_period_density(*, t: ArrayLike, gamma: ArrayLike) -> _Real:
 
 
 def removed_near_threshold(*, S0: ArrayLike, threshold: ArrayLike) -> _Real:
-    """2 p (1 - p / S0): about how many are removed in all, if S0 is just above p and I0 is small."""
+    """2 p (1 - p / S0): about how many are removed, if S0 is just above p and I0 is small."""
     s0, p = _checked(S0=S0, threshold=threshold)
     return _plain(2 * p * np.maximum(s0 - p, 0.0) / np.maximum(s0, p))
 

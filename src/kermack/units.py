@@ -69,7 +69,7 @@ class Clock:
     def dates(self, times: Iterable[float], unit: str) -> list[str | None]:
         """The ISO date at each time, or nothing without a calendar."""
         found = (self.date(time, unit) for time in times) if self.origin else ()
-        return [date and iso(date) for date in found]
+        return [iso(date) if date else None for date in found]
 
     def until(self, when: When, unit: str) -> float:
         """The model time that the option `until` names."""

@@ -121,7 +121,7 @@ def _without_all_values(found: Analysis, lacking: str, lacks_rates: bool) -> Ana
         small, large = (prepare(model.set(N=size, **seeds)) for size in (10.0, 1000.0))
     except InputError:
         return found
-    if small.obstacle() or not np.allclose(*(ready.basic().new for ready in (small, large))):
+    if small.obstacle() or not np.allclose(small.basic().new, large.basic().new):
         return found
     whole = _with_invasion(found, large)
     kept = ("R0", "herd_immunity", "growth_rate", "doubling_time", "infectious_period", "epidemic")

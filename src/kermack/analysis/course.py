@@ -61,7 +61,7 @@ class Classical(NamedTuple):
 
 
 def as_classical(ready: Ready) -> Classical | None:
-    """Whether infection is b S I and removal gamma I is tried on states that the epidemic could have."""
+    """That infection is b S I and removal gamma I is tried on states within the run's reach."""
     system, structure = ready.system, ready.model.structure
     infection, flows = structure.infection, structure.flows
     is_plain = not (
@@ -107,7 +107,7 @@ def closed_course(ready: Ready, sir: Classical) -> Course:
     final[ready.basic().infected] = 0.0
     final[sir.source] = theory.final_size(**sir.start)
     time, rate = theory.peak_incidence(**sir.start, gamma=sir.gamma)
-    is_above = sir.S0 > sir.threshold * (1 + 1e-15)
+    is_above = sir.threshold * (1 + 1e-15) < sir.S0
     peak = Peak(
         start + is_above * theory.peak_time(**sir.start, gamma=sir.gamma),
         theory.peak_size(**sir.start),

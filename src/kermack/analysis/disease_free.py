@@ -46,7 +46,7 @@ def inert_states(system: System) -> tuple[int, ...]:
 @lru_cache(maxsize=256)
 def _moves_home(system: System) -> list[tuple[int, list[int]]]:
     infection = system.structure.infection
-    homes = {name: () for name in infection.infected} | dict(infection.homes)
+    homes = dict.fromkeys(infection.infected, ()) | dict(infection.homes)
     return [
         (k, [] if name in infection.reservoirs else positions(system, roots))
         for name, roots in homes.items()

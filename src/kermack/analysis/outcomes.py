@@ -60,11 +60,13 @@ def stays_endemic(ready: Ready) -> np.ndarray:
     basic = replace(ready, values=values).basic()
     trapped = ~np.isfinite(basic.stays).all(axis=(1, 2))
     if not is_replenished(system):
-        return trapped
+        return np.asarray(trapped)
     if system.follows_time or replace(ready, values=values).obstacle():
         return np.ones(ready.count, bool)
     settled = settle(system, values, basic.state)[0]
-    return trapped | ~(Invasion(system, values, settled, ready.step).reproduction_number < 1)
+    return np.asarray(
+        trapped | ~(Invasion(system, values, settled, ready.step).reproduction_number < 1)
+    )
 
 
 def long_span(ready: Ready) -> float:

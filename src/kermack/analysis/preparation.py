@@ -23,9 +23,41 @@ from kermack.units import Clock, When, moment
 
 _ABSURD = 100.0  # no disease has an R0 above this, nor a model that is meant one below its inverse
 _OPTIONS = frozenset(
-    "prevalence incidence cumulative method noise estimate under_reported weekday_effect vary by "
-    "set_from until every solver runs over dynamics contact_matrix start workers scheduler seed "
-    "executor ahead origins window scenario where weekly since through line_list encoding".split()
+    [
+        "prevalence",
+        "incidence",
+        "cumulative",
+        "method",
+        "noise",
+        "estimate",
+        "under_reported",
+        "weekday_effect",
+        "vary",
+        "by",
+        "set_from",
+        "until",
+        "every",
+        "solver",
+        "runs",
+        "over",
+        "dynamics",
+        "contact_matrix",
+        "start",
+        "workers",
+        "scheduler",
+        "seed",
+        "executor",
+        "ahead",
+        "origins",
+        "window",
+        "scenario",
+        "where",
+        "weekly",
+        "since",
+        "through",
+        "line_list",
+        "encoding",
+    ]
 )
 
 

@@ -60,7 +60,7 @@ def rate_derivatives(
     moved[:] = state
     directions = np.arange(len(moved))
     moved[directions, :, np.repeat(by, width), directions % width] += step * 1j
-    return rates(system, values, moved).imag.transpose(1, 2, 3, 0) / step
+    return np.asarray(rates(system, values, moved).imag.transpose(1, 2, 3, 0) / step)
 
 
 def jacobian(weights: np.ndarray, derivatives: np.ndarray) -> np.ndarray:

@@ -16,7 +16,8 @@ from kermack.errors import InputError, KermackError
 
 _HELP = """SIR-family epidemic models: from a file of counts to a fitted, checked model.
 
-MODEL is a built-in name, a model file or a saved fit. A SETTING is a line of the model language, such as N=763.
+MODEL is a built-in name, a model file or a saved fit. A SETTING is a line of the model
+language, such as N=763.
 
 \b
 Try:  kermack fit sir boarding-school N=763 I=1 --prevalence in_bed

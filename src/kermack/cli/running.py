@@ -46,7 +46,7 @@ def _is_setting(word: str) -> bool:
     return bool(re.search(r"[=~→]|->|^\s*\w+:\s", word)) and files.existing(word) is None
 
 
-def _positional(verb: str, words: list[str]) -> list[str | None]:
+def _positional(verb: str, words: list[str]) -> list[Any]:
     """MODEL and DATA, with None for one that may be left out and is, then the settings."""
     usage = VERBS[verb].usage
     slots = [word for word in usage.split() if word.strip("[]") in ("MODEL", "DATA", "A,B,...")]
@@ -62,7 +62,8 @@ def _positional(verb: str, words: list[str]) -> list[str | None]:
         )
         if place is None and not slot.startswith("["):
             raise InputError(
-                f"{slot.removesuffix(',B,...')} is missing. Usage: kermack {verb} {usage}, as in:\n    kermack {verb} {VERBS[verb].example}"
+                f"{slot.removesuffix(',B,...')} is missing. Usage: kermack {verb} {usage}, as "
+                f"in:\n    kermack {verb} {VERBS[verb].example}"
             )
         found.append(None if place is None else rest.pop(place))
     for word in rest:

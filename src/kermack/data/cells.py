@@ -15,8 +15,42 @@ Cell = Any  # text, or a number or datetime where the container has types. Empty
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200c\u200d\u200e\u200f\u2060\xad\x1a"))
 _UNACCENTED = str.maketrans({"ø": "o", "ł": "l", "đ": "d", "ı": "i", "’": "'", "–": "-", "—": "-"})
 _MISSING = frozenset(
-    "|-|--|---|–|—|−|.|..|...|…|:|?|x|na|n/a|n.a.|nan|nat|null|none|<na>|#n/a|#nv|\\n|nd|n/d|n.d."
-    "|k.a.|missing|unknown|nodata|notreported|notavailable".split("|")
+    [
+        "",
+        "-",
+        "--",
+        "---",
+        "–",
+        "—",
+        "−",
+        ".",
+        "..",
+        "...",
+        "…",
+        ":",
+        "?",
+        "x",
+        "na",
+        "n/a",
+        "n.a.",
+        "nan",
+        "nat",
+        "null",
+        "none",
+        "<na>",
+        "#n/a",
+        "#nv",
+        "\\n",
+        "nd",
+        "n/d",
+        "n.d.",
+        "k.a.",
+        "missing",
+        "unknown",
+        "nodata",
+        "notreported",
+        "notavailable",
+    ]
 )
 
 

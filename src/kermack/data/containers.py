@@ -194,7 +194,7 @@ def _from_memory(source: DataLike) -> Sheet:
     import pandas as pd
 
     try:
-        frame = getattr(source, "table", source) if hasattr(source, "warnings") else source
+        frame: Any = getattr(source, "table", source) if hasattr(source, "warnings") else source
         if not isinstance(frame, pd.DataFrame | pd.Series):
             frame = pd.DataFrame(frame if len(frame) else None)
             frame = frame[0].rename(None) if list(frame.columns) == [0] else frame

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -112,7 +111,7 @@ class Counts:
     def beginnings(self) -> np.ndarray:
         """When each row's interval begins."""
         found = np.concatenate([[0.0], self.times[:-1]])
-        for k in itertools.chain([0], np.flatnonzero(self.gaps)):
+        for k in [0, *np.flatnonzero(self.gaps).tolist()]:
             found[k] = self.step(self.times[k], -1)
         return found
 

@@ -52,7 +52,8 @@ def find_header(rows: Sequence[Row], typed_names: Sequence[str]) -> tuple[list[C
     tally = Counter(column for found in values.values() for column in found)
     numeric = {column for column, count in tally.items() if 2 * count > max(tally.values())}
     wanted = set(map(fold, typed_names))
-    best, matches, above = None, -1, []
+    above: list[int] = []
+    best, matches = None, -1
     for k, row in live.items():
         words = _words(row)
         if values[k] & numeric and not words & numeric:

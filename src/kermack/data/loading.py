@@ -64,17 +64,25 @@ def _constant(table: Table, column: int, time: Sequence[int], selection: Selecti
 
 
 def _opened(source: DataLike, columns: Sequence[str], selection: Selection) -> Table:
-    table = open_table(source, selection, columns)
+    table = open_table(source, selection, [*map(_column_in, columns)])
     return (None if selection.line_list else time_column.unfolded(table, selection)) or table
 
 
 def _positions(table: Table, wanted: Wanted, selection: Selection) -> list[int]:
     if selection.line_list:
         for name, kind in wanted.items():
-            if fold(name) != "count" or kind not in (None, "incidence"):
+            if fold(_column_in(name)) != "count" or kind not in (None, "incidence"):
                 raise InputError("A line list gives new cases, named count: use --incidence count.")
         return []
-    return [table.find(name, f"--{kind or 'column'}") for name, kind in wanted.items()]
+    return [
+        table.find(_column_in(name, table.header), f"--{kind or 'column'}")
+        for name, kind in wanted.items()
+    ]
+
+
+def _column_in(typed: str, header: Sequence[str] = ()) -> str:
+    """The column of COLUMN=EXPRESSION, unless the header has all of that for a name."""
+    return typed if fold(typed) in map(fold, header) else typed.rpartition("=")[0] or typed
 
 
 def _counts(table: Table, wanted: Wanted, selection: Selection, time: Sequence[int] = ()) -> Counts:
@@ -211,7 +219,8 @@ def _warn_of_totals(
         if len(names) > 2 and abs(2 * sums.max() - sums.sum()) < 0.01 * sums.sum():
             return counts.warning(
                 "sum-includes-total",
-                f"In {shown(table.header[k])}, {shown(names[sums.argmax()])} is as large as all the "
+                f"In {shown(table.header[k])}, {shown(names[sums.argmax()])} is as large as all "
+                "the "
                 "others together. If it is their total, --sum counts everybody twice: choose it "
                 "with --where.",
             )

@@ -103,7 +103,8 @@ def corrected(counts: Counts, kinds: Kinds) -> Counts:
         values[rows] = np.diff(totals, prepend=0.0) if kind == "incidence" else totals
         changed = int((np.abs(values - counts.columns[name]) > 1e-9 * totals[-1]).sum())
         message = (
-            f"{shown(name)} {'is negative' if kind == 'incidence' else 'falls'} {counts.at(falls)}. "
+            f"{shown(name)} {'is negative' if kind == 'incidence' else 'falls'} "
+            f"{counts.at(falls)}. "
             f"Each correction was taken back from the latest rows before it, which keeps the total "
             f"and changes {changed} row(s). If you know where it belongs, correct the file."
         )

@@ -31,7 +31,7 @@ _WRITTEN = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 def _readings(text: str) -> dict[str, float]:
     """The value under each decimal mark that can explain the text."""
     text = unicodedata.normalize("NFKC", text.rstrip(_FOOTNOTE_MARKS + " ")).translate(_SIGNS)
-    found = {}
+    found: dict[str, float] = {}
     for mark, pattern in _WRITTEN.items():
         if pattern.fullmatch(text):
             value = float(re.sub(rf"[^-+\deE{mark}]", "", text).replace(mark, "."))

@@ -187,7 +187,9 @@ def _squared(table: Table, kept: Sequence[tuple[int, Row]]) -> Table:
         )
         if is_header and row.count("") < len(row) > 1 and not any(cell == 0 for cell in row):
             continue
-        if row.count("") == len(row) or layout.is_decoration(row[:2]) and layout.is_decoration(row):
+        if row.count("") == len(row) or (
+            layout.is_decoration(row[:2]) and layout.is_decoration(row)
+        ):
             continue
         if layout.is_comment(row) and not (len(row) == width and re.fullmatch(r"#\w*\d", row[0])):
             continue
@@ -201,12 +203,12 @@ def _squared(table: Table, kept: Sequence[tuple[int, Row]]) -> Table:
         rows.append((row + [""] * width)[:width])
         lines.append(line)
         lengths.append(len(row))
-    if table.sheet.unfinished and len(rows) > 2 and lengths[-1] < min(width, *lengths[:-1]):
-        if re.match(r"\d", as_text(rows[-1][0])) or 1 < lengths[-1] and rows[-1][1][:1].isdigit():
-            raise InputError(
-                f"{name}, line {lines[-1]}: the file ends in the middle of a row, so it is cut "
-                "off. Download it again, or delete that line."
-            )
+    is_short = len(rows) > 2 and lengths[-1] < min(width, *lengths[:-1])
+    if table.sheet.unfinished and is_short and any(cell[:1].isdigit() for cell in rows[-1][:2]):
+        raise InputError(
+            f"{name}, line {lines[-1]}: the file ends in the middle of a row, so it is cut off. "
+            "Download it again, or delete that line."
+        )
     return replace(table, rows=rows, lines=lines)
 
 

@@ -19,8 +19,28 @@ from kermack.data.timeline import Timeline, is_time, meaning
 from kermack.errors import InputError, listing
 
 _TOTALS = frozenset(
-    "total totals totale totaal totaux sum summe gesamt insgesamt suma somme all overall subtotal "
-    "итого всего 合計 計 総計 合计".split()
+    [
+        "total",
+        "totals",
+        "totale",
+        "totaal",
+        "totaux",
+        "sum",
+        "summe",
+        "gesamt",
+        "insgesamt",
+        "suma",
+        "somme",
+        "all",
+        "overall",
+        "subtotal",
+        "итого",
+        "всего",
+        "合計",
+        "計",
+        "総計",
+        "合计",
+    ]
 )
 _SAMPLE = 200  # rows by which a column is judged
 
@@ -74,7 +94,7 @@ def find_time(table: Table, selection: Selection, counts: Collection[int]) -> tu
     if not varying and calendar:
         return calendar
     unnamed = [k for k in timelike[:1] if k == free[0] and _is_in_order(filled[k])]
-    others = [k for k in free if kinds[k] and not kinds[k] == "year"]
+    others = [k for k in free if kinds[k] and kinds[k] != "year"]
     candidates = varying or named or dated or others or unnamed * (len(kinds) > 1)
     if not candidates:
         raise InputError(
@@ -155,7 +175,7 @@ def without_notes(table: Table, time: Sequence[int], selection: Selection) -> Ta
         is_prose = not counts and not re.match(r"\d[-/.\d]{4}", when)
         if selection.line_list and is_missing(row[time[0]]) and (k < last or counts):
             undated.append(k)
-        elif is_prose or _says_total([row[time[0]]]) or k > last and _is_closing(table, k, when):
+        elif is_prose or _says_total([row[time[0]]]) or (k > last and _is_closing(table, k, when)):
             dropped.append(k)
     if undated:
         lines = listing(map(table.line, undated), most=5)

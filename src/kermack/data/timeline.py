@@ -29,11 +29,41 @@ _WORDS = {
     "time": "time times t zeit temps tiempo tempo step period",
 }
 _QUALIFIERS = frozenset(
-    "of the in since from after first start outbreak epidemic epi iso mmwr cdc no nr num number "
-    "elapsed calendar report reporting index study onset case d h".split()
+    [
+        "of",
+        "the",
+        "in",
+        "since",
+        "from",
+        "after",
+        "first",
+        "start",
+        "outbreak",
+        "epidemic",
+        "epi",
+        "iso",
+        "mmwr",
+        "cdc",
+        "no",
+        "nr",
+        "num",
+        "number",
+        "elapsed",
+        "calendar",
+        "report",
+        "reporting",
+        "index",
+        "study",
+        "onset",
+        "case",
+        "d",
+        "h",
+    ]
 )
-_ISO_WORDS = frozenset("iso isoweek woche kw kalenderwoche meldewoche semaine settimana".split())
-_MMWR_WORDS = frozenset("mmwr mmwrweek cdc epi epiweek".split())
+_ISO_WORDS = frozenset(
+    ["iso", "isoweek", "woche", "kw", "kalenderwoche", "meldewoche", "semaine", "settimana"]
+)
+_MMWR_WORDS = frozenset(["mmwr", "mmwrweek", "cdc", "epi", "epiweek"])
 _FORMATS = (*dates.ORDERS, "week", "month", "serial", "number")
 _SERIAL_ORIGIN, _UNIX_ORIGIN = dt.date(1899, 12, 30).toordinal(), dt.date(1970, 1, 1).toordinal()
 _NUMBERED = re.compile(r"([^\W\d_]+)[ ._]?(\d+)")
@@ -152,7 +182,10 @@ def _from_numbers(
     if stated == "serial" or (not stated and low >= 20_000 and high < 70_000 and kind != "hour"):
         if not (low >= 61 and high < 2_900_000):
             raise InputError(f"{place(0)}: these are no spreadsheet dates. Drop --date-format.")
-        note = f"The numbers in {shown(header)} were read as spreadsheet dates; '--date-format number' keeps them."
+        note = (
+            f"The numbers in {shown(header)} were read as spreadsheet dates; '--date-format "
+            "number' keeps them."
+        )
         days = _whole_days(values + _SERIAL_ORIGIN, selection.line_list)
         return Timeline(days, True, "day", None, (note,) * (not stated))
     if whole and (150_000 < low <= high < 220_000 or 15_000_000 < low <= high < 22_000_000):

@@ -108,12 +108,12 @@ def _mend_negative_states(w: Walk) -> int:
         mended = False
         for j in range(flows):
             source = w.ends[j, 0]
-            if source >= 0 and w.y[source] < 0.0 < w.amounts[j]:
-                if w.draining[w.n + j] > 0.0 or -w.y[source] <= _SLIGHT * everybody:
-                    excess = min(-w.y[source], w.amounts[j])
-                    w.amounts[j] -= excess
-                    shift(w, j, -excess)
-                    w.own[HISTORY], mended = 0.0, True
+            debt = -w.y[source] if source >= 0 and w.amounts[j] > 0.0 else 0.0
+            if debt > 0.0 and (w.draining[w.n + j] > 0.0 or debt <= _SLIGHT * everybody):
+                excess = min(debt, w.amounts[j])
+                w.amounts[j] -= excess
+                shift(w, j, -excess)
+                w.own[HISTORY], mended = 0.0, True
         if not mended:
             break
     for i in range(w.n):

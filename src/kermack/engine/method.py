@@ -15,8 +15,8 @@ SOLVERS = ("ab1", "ab2", "ab3", "ab4", "ab5")
 class Method:
     """`scheme` is one of DYNAMICS or SOLVERS. `seed` and `first_run` pick the random streams.
 
-    With `stiff` off, a stiff or very long run counts as failed, and none goes to SciPy. With `lanes` on,
-    even a single run takes the kernel for ensembles, which saves compiling the other.
+    With `stiff` off, a stiff or very long run counts as failed, and none goes to SciPy. With
+    `lanes` on, even a single run takes the kernel for ensembles, which saves compiling the other.
     """
 
     scheme: str = "ode"

@@ -17,7 +17,7 @@ _MOST_STEPS = 300_000
 _RESCALE = 100.0  # the change in the infected at which the absolute tolerance is set anew
 
 
-class _Failed(Exception):  # noqa: N818
+class _Failed(Exception):
     """Carries a status out of the solver's callback."""
 
 
@@ -186,7 +186,7 @@ class StiffRun:
                 report[[r.TOP_RATE, r.TOP_RATE_TIME, r.TOP_RATE_STEP]] = rate, t, reached - self.t
 
     def _note_peak(self, t: float, infectious: float) -> None:
-        if infectious > self.report[r.PEAK] or t == self.times[0] and not self.report[r.PEAK]:
+        if infectious > self.report[r.PEAK] or (t == self.times[0] and not self.report[r.PEAK]):
             self.report[[r.PEAK, r.PEAK_TIME]] = infectious, t
 
     def _transfer(self) -> None:

@@ -132,7 +132,7 @@ def _simulation(request: Request) -> tuple[km.Simulation, dict[str, Any]]:
 
 def run(request: Request) -> dict[str, Any]:
     simulation, options = _simulation(request)
-    shared = {"dynamics": "discrete"} if request["dynamics"] == "discrete" else {}
+    shared: dict[str, Any] = {"dynamics": "discrete"} if request["dynamics"] == "discrete" else {}
     found = km.analyze(
         _model(request).set(*_settings(request)), start=options.get("start"), **shared
     )
@@ -283,7 +283,7 @@ def _fit(request: Request) -> tuple[km.Fit, str]:
     asked = [
         name
         for name in free
-        if name in given or name in model.sizes and name not in km.analyze(model).infectious[:1]
+        if name in given or (name in model.sizes and name not in km.analyze(model).infectious[:1])
     ]
     options |= {"estimate": [",".join(asked)]} if asked else {}
     frozen = tuple((key, tuple(v) if isinstance(v, list) else v) for key, v in options.items())
@@ -342,7 +342,7 @@ def download(request: Request) -> dict[str, Any]:
                 simulation, command=_command(request, "simulate", _settings(request), options)
             ),
         }
-    shared = {key: options[key] for key in ("start", "dynamics") if key in options}
+    shared: dict[str, Any] = {key: options[key] for key in ("start", "dynamics") if key in options}
     command = _command(request, "analyze", _settings(request), shared)
     return {
         "name": "report.html",

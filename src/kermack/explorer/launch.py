@@ -87,12 +87,12 @@ def _opening(
     is_plain = model.name in built_in and set(km.model(built_in[model.name]).text.splitlines()) >= {
         line for line in model.text.splitlines() if line.split(" = ")[0] not in values
     }
-    start = model.clock.dates([0], model.time_unit) or [model.clock.start or None]
+    start = model.clock.dates([0], model.time_unit)[0] if model.clock.origin else model.clock.start
     found = {
         "models": built_in,
         "text": built_in[model.name] if is_plain else model.text,
         "values": values,
-        "start": start[0],
+        "start": start or None,
     }
     if data is None:
         refuse("needs DATA to apply to.", **reading)

@@ -1,4 +1,4 @@
-"""The web application: a few fixed files, and the questions of `answers`, for this machine alone."""
+"""The web application: a few fixed files and the questions of `answers`, for loopback alone."""
 
 from __future__ import annotations
 
@@ -22,8 +22,11 @@ MOST_UPLOAD = 10_000_000  # bytes of a data file
 _QUICK, _SLOW = ("controls", "run"), ("read", "fit", "download")
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 _HEADERS = {
-    # Plotly writes styles into the page, and draws its export through a blob.
-    "Content-Security-Policy": "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data: blob:; frame-ancestors 'none'",
+    # Plotly writes styles into the page.
+    "Content-Security-Policy": (
+        "default-src 'self'; style-src 'self' 'unsafe-inline'; img-src 'self' data:; "
+        "frame-ancestors 'none'"
+    ),
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "no-store",
 }

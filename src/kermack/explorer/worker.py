@@ -39,7 +39,8 @@ class Worker:
             self.close()
             self.start()
             message = (
-                f"This was stopped, since the page gives one request {MOST_SECONDS:g} seconds. Make "
+                f"This was stopped, since the page gives one request {MOST_SECONDS:g} seconds. "
+                "Make "
                 "the model or the run smaller, or use the command, which has no such limit."
             )
             return json.dumps({"error": message}).encode()

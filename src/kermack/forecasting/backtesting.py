@@ -117,13 +117,13 @@ def per_interval(counts: Counts, column: str, kind: str) -> np.ndarray:
     values = counts.columns[column]
     if kind == "cumulative":
         values = np.where(counts.gaps > 0, np.nan, np.diff(values, prepend=np.nan))
-    return np.maximum(values, 0.0)
+    return np.asarray(np.maximum(values, 0.0))
 
 
 def _predicted(job: Job, ahead: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times forecast, and the quantiles of the model and of the baseline."""
     fit, counts, baselines = job.run(), job.counts, []
-    for column, (_, kind, _) in zip(counts.columns, job.plan.series, strict=True):
+    for column, kind in job.plan.kinds.items():
         slots = np.cumsum(counts.gaps + 1) - 1
         history = np.full(slots[-1] + 1, np.nan)
         history[slots] = per_interval(counts, column, kind)
@@ -135,9 +135,7 @@ def _predicted(job: Job, ahead: int) -> tuple[np.ndarray, np.ndarray, np.ndarray
 
 def _scored(job: Job, outcomes: Mapping[int, Any], window: int, ahead: int) -> Backtest:
     counts, rows = job.counts, []
-    kinds = {
-        column: kind for column, (_, kind, _) in zip(counts.columns, job.plan.series, strict=True)
-    }
+    kinds = job.plan.kinds
     failed = {
         counts.label(counts.times[end - 1]): str(one)
         for end, one in outcomes.items()
@@ -172,7 +170,9 @@ def _scored(job: Job, outcomes: Mapping[int, Any], window: int, ahead: int) -> B
     by_horizon = (
         [row for row in rows if row["horizon"] == horizon] for horizon in range(1, ahead + 1)
     )
-    horizons = [{"horizon": some[0]["horizon"], **_summary(some)} for some in by_horizon if some]
+    horizons: list[dict[str, Any]] = [
+        {"horizon": some[0]["horizon"], **_summary(some)} for some in by_horizon if some
+    ]
     overall = _summary(rows)
     warnings = (*counts.warnings, *_doubts(overall, failed, len(outcomes)))
     return Backtest(
@@ -214,7 +214,7 @@ def _summary(rows: Sequence[Mapping[str, Any]]) -> dict[str, float]:
     def mean(key: str) -> float:
         return float(np.mean([row[key] for row in rows]))
 
-    found = {}
+    found: dict[str, float] = {}
     for key in ("wis", "log_wis"):
         own, flat = mean(key), mean(f"baseline_{key}")
         found |= {
@@ -234,9 +234,15 @@ def _doubts(overall: Mapping[str, float], failed: Mapping[Any, str], origins: in
     if lost := [
         f"{scale} ({ratio:.2f} times its score)" for scale, ratio in scales.items() if ratio > 1
     ]:
-        message = f"The model loses to the baseline that repeats the last count, on {listing(lost)}. Trust its forecasts no more than that."
+        message = (
+            f"The model loses to the baseline that repeats the last count, on {listing(lost)}. "
+            "Trust its forecasts no more than that."
+        )
         found.append(Notice("loses-to-baseline", message))
     if failed:
-        message = f"{len(failed)} of {origins} origins gave no forecast and are not scored: {listing(failed, most=5)}. The first: {next(iter(failed.values()))}"
+        message = (
+            f"{len(failed)} of {origins} origins gave no forecast and are not scored: "
+            f"{listing(failed, most=5)}. The first: {next(iter(failed.values()))}"
+        )
         found.append(Notice("failed-origins", message))
     return found

@@ -135,7 +135,10 @@ def _from_job(
     if for_hubs:
         _require_dates(counts.dated)
     recent = last_rows(with_drift(job), int(known[-1]) + 1, size)
-    note = f"The fit rests on the last {size} rows, from {counts.label(recent.counts.times[0])}; --window changes that."
+    note = (
+        f"The fit rests on the last {size} rows, from {counts.label(recent.counts.times[0])}; "
+        "--window changes that."
+    )
     return _carried_on(
         recent.run(threads),
         ahead,

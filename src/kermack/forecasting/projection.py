@@ -20,7 +20,7 @@ from kermack.units import DAYS_IN
 _PATHS = 2  # futures for each draw of the parameters
 _COUNTS = 4  # observations of each future
 # Where transmission has drifted, growth does not last: this share of log R is left after a week.
-_PERSISTENCE = 0.8
+_PERSISTENCE = 0.75
 _DRIFTING = 0.02  # the weekly step at which half of that damping applies
 _TAIL = 4.0  # degrees of freedom of future steps, which now and then are far larger than usual
 
@@ -77,9 +77,7 @@ def _drifting(
         np.arange(now, end - 1e-9, interval),
         interval * DAYS_IN[problem.model.time_unit] / 7,
     )
-    shocks = (
-        rng.standard_t(_TAIL, (ready.count, len(times))) * np.sqrt((_TAIL - 2) / _TAIL) * _WIDEN
-    )
+    shocks = rng.standard_t(_TAIL, (ready.count, len(times))) * np.sqrt((_TAIL - 2) / _TAIL)
     walk = np.cumsum(steps[:, None] * shocks, axis=1)
     if (
         problem.plan.vary in problem.model.structure.transmission_parameters
@@ -95,6 +93,3 @@ def _drifting(
     later = np.repeat(ready.changes[:, -1:], len(times), axis=1)
     later[:, :, 0], later[:, :, 2] = times, later[:, :, 2] * np.exp(np.clip(walk, -4, 4))
     return replace(ready, changes=np.hstack([ready.changes, later]))
-
-
-_WIDEN = 1.0

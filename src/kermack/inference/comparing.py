@@ -188,6 +188,7 @@ def _ranked(outcomes: Mapping[str, Fit | KermackError]) -> Comparison:
             if w not in shared
         ),
     ]
-    return Comparison(
-        fits, tuple(warnings), tuple(dict.fromkeys(n for fit in fits.values() for n in fit.notes))
-    )
+    common = [note for note in best.notes if all(note in fit.notes for fit in fits.values())]
+    own = (f"{name}: {n}" for name, fit in fits.items() for n in fit.notes if n not in common)
+    notes = (*common, *own)
+    return Comparison(fits, tuple(warnings), notes)

@@ -11,6 +11,7 @@ from kermack.inference.problem import Problem
 from kermack.inference.series import Series
 
 Array = np.ndarray
+_POINTS = 150
 _BAND = (0.025, 0.975)
 
 
@@ -39,6 +40,11 @@ def curves(problem: Problem, point: Array, draws: Array, rng: np.random.Generato
     draws, others = np.tile(draws[usable], (4, 1)), np.tile(expected[1:][usable], (4, 1))
     band = np.quantile(others[: usable.sum()], _BAND, axis=0)
     predictive = np.quantile(noisy(problem, draws, others, rng), _BAND, axis=0)
+    for k, series in enumerate(problem.series):
+        if len(series.ends) > _POINTS and not (
+            series.measure.is_flow or problem.plan.weekday_effect
+        ):
+            predictive[:, problem.owner == k] = _evened(predictive[:, problem.owner == k])
     return [
         Curve(
             one.ends,
@@ -53,7 +59,13 @@ def curves(problem: Problem, point: Array, draws: Array, rng: np.random.Generato
 def _filled_in(problem: Problem, series: Series) -> Series:
     """Prevalence at many times, for a smooth line. Counts of moves exist only for their rows."""
     step, start, end = problem.model.step, problem.model.clock.start, problem.observer.times[-1]
-    if series.measure.is_flow or problem.plan.weekday_effect or len(series.ends) > 150:
+    if series.measure.is_flow or problem.plan.weekday_effect or len(series.ends) > _POINTS:
         return series
-    times = np.arange(start, end + step / 2, step) if step else np.linspace(start, end, 151)
+    times = np.arange(start, end + step / 2, step) if step else np.linspace(start, end, _POINTS + 1)
     return replace(series, begins=times, ends=times, values=np.ones(len(times)), labels=times)
+
+
+def _evened(band: Array) -> Array:
+    """Quantiles of draws jitter from one time to the next, where the band itself does not."""
+    padded = np.pad(np.arcsinh(band), ((0, 0), (3, 3)), "reflect", reflect_type="odd")
+    return np.asarray(np.sinh(np.lib.stride_tricks.sliding_window_view(padded, 7, 1).mean(axis=2)))

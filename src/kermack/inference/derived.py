@@ -96,8 +96,8 @@ class Derived:
                 patience=4000,
             )
             found |= {name: np.where(usable, getattr(course, name), np.nan) for name in COURSE}
-        for name in wanted & {problem.solved, *problem.filled}:
-            found[name] = np.ravel(ready.values[name])
+        for own in wanted & {problem.solved, *problem.filled}:
+            found[own] = np.ravel(ready.values[own])
         if any("_total" in name for name in wanted):
             expected = problem.expected_from(ready)
             for k, name in enumerate(problem.reporting):

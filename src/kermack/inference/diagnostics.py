@@ -39,7 +39,8 @@ def about_estimates(found: Intervals) -> Iterator[Notice]:
         yield Notice(
             "several-optima",
             f"Quite different values fit about as well: {values}. The intervals cover both. To "
-            f"choose, give {found.name(differing[0])} a value, or bounds such as uniform(low, high).",
+            f"choose, give {found.name(differing[0])} a value, or bounds such as uniform(low, "
+            "high).",
         )
     if not found.optima.converged[0] or not found.settled:
         yield Notice(
@@ -61,12 +62,16 @@ def _bound_reached(found: Intervals, k: int) -> str | None:
         remedy = f"Widen its prior, or give {name} a value."
         if unknown.prior is None or unknown.prior.family != "uniform":
             remedy = f"If that is right, give {name} that value; if not, check N and the model."
-        return f"{name} is at its bound, {unknowns.value(k, at):.4g}, and the data may favour a value beyond. {remedy}"
-    is_nothing = low.end is None and high.end is not None and high.end - at > math.log(300)
+        return (
+            f"{name} is at its bound, {unknowns.value(k, at):.4g}, and the data may favour a "
+            f"value beyond. {remedy}"
+        )
+    top = at if high.end is None else high.end
+    is_nothing = low.end is None and top - at > math.log(300)
     if is_nothing and unknown.scale is None and unknown.role not in (un.SEED, un.TRANSMISSION):
         return (
-            f"{name} is as good as 0, its bound, and below {unknowns.value(k, high.end):.2g} by the "  # type: ignore[arg-type]
-            f"data. Give it a value, such as {name}=0, or use a model without it."
+            f"{name} is as good as 0, its bound, and by the data below "
+            f"{unknowns.value(k, top):.2g}. Set {name}=0, or use a model without it."
         )
     return None
 
@@ -88,7 +93,8 @@ def undetermined(found: Intervals, excused: Sequence[int] = ()) -> list[int]:
         ends = [side.end for side in first]
         if ends[1] is None or (ends[0] is not None and ends[1] - ends[0] > _WIDE_R0):
             moved = np.abs(first[1].inner.point - first[0].inner.point)
-            loose = loose or [max(_fitted(found), key=moved.__getitem__)]
+            rates = [k for k in _fitted(found) if unknowns[k].role != un.SEED] or _fitted(found)
+            loose = sorted({*loose, max(rates, key=moved.__getitem__)})
     return loose
 
 
@@ -111,7 +117,10 @@ def _trade_offs(found: Intervals, loose: Sequence[int]) -> str:
     supply = found.name(
         min(partners, key=lambda k: (order.get(unknowns[k].role, 9), k not in loose))
     )
-    return f"{text} Give {supply} a value from other evidence ({supply}=...), or a prior with --method bayes."
+    return (
+        f"{text} Give {supply} a value from other evidence ({supply}=...), or a prior with "
+        "--method bayes."
+    )
 
 
 def _fixed_combinations(found: Intervals, partners: Sequence[int], moved: np.ndarray) -> list[str]:
@@ -131,7 +140,8 @@ def _fixed_combinations(found: Intervals, partners: Sequence[int], moved: np.nda
         has_size = any(unknowns[k].role in (un.REPORTING, un.FACTOR, un.FRACTION) for k in (a, b))
         if is_logs and has_size and abs(moved[a] + moved[b]) < 0.05 * abs(moved[a]):
             fixed.append(
-                f"{found.name(a)} × {found.name(b)} ({math.exp(found.point[a] + found.point[b]):.3g})"
+                f"{found.name(a)} × {found.name(b)} "
+                f"({math.exp(found.point[a] + found.point[b]):.3g})"
             )
     return fixed
 
@@ -159,7 +169,8 @@ def about_residuals(problem: Problem, point: np.ndarray, expected: np.ndarray) -
         ):
             yield Notice(
                 "poor-fit",
-                f"{column} scatters {math.sqrt(ratio):.2g} times as much as Poisson noise allows, so "
+                f"{column} scatters {math.sqrt(ratio):.2g} times as much as Poisson noise allows, "
+                "so "
                 "the intervals are too narrow. Use --noise negbin.",
             )
         elif ratio > 0.3 and (_runs_deviate(own) < -_RARE or _lag_deviate(own) > _RARE + 0.5):

@@ -56,7 +56,8 @@ def _check_reachable(problem: Problem, point: np.ndarray) -> None:
         ]
         when = problem.counts.at(problem.counts.times == series.labels[position])
         raise ComputationError(
-            f"{shown(series.measure.column)} is {problem.y[row]:.10g} {when}, where the model gives "
+            f"{shown(series.measure.column)} is {problem.y[row]:.10g} {when}, where the model "
+            "gives "
             f"none, so {problem.noise.title} noise cannot explain it. Start earlier with --start, "
             "leave the initial sizes to be estimated, or use --noise normal.\n"
             + describe_values(ready.system, state, ready.runs().parameters[0])
@@ -84,7 +85,8 @@ def _assembled(
         notes.append("The infection stays endemic, so total_infected needs --until.")
     if problem.filled:
         notes.append(
-            f"The initial {listing(problem.filled)} follows from {problem.seed}, as in exponential growth."
+            f"The initial {listing(problem.filled)} follows from {problem.seed}, as in "
+            "exponential growth."
         )
     warnings = (
         *problem.counts.warnings,
@@ -214,16 +216,23 @@ def _with_walk(problem: Problem) -> Fit:
     ]
     if loose:
         supply = next((name for name in loose if name != problem.plan.vary), loose[0])
-        message = f"With {problem.plan.vary} free to vary, the data do not determine {listing(loose)}. Give {supply} a value from other evidence."
+        message = (
+            f"With {problem.plan.vary} free to vary, the data do not determine {listing(loose)}. "
+            f"Give {supply} a value from other evidence."
+        )
         warnings.append(Notice("not-identifiable", message))
     if not walk.optimum.converged[0]:
         warnings.append(
             Notice(
                 "not-converged",
-                "The search was still improving when it stopped. Fit fewer rows with --since, or lengthen --vary-every.",
+                "The search was still improving when it stopped. Fit fewer rows with --since, or "
+                "lengthen --vary-every.",
             )
         )
-    note = f"{problem.plan.vary} and R0 are those at the start. The peak and the total keep its last value from then on."
+    note = (
+        f"{problem.plan.vary} and R0 are those at the start. The peak and the total keep its last "
+        "value from then on."
+    )
     return replace(
         fit,
         warnings=(*warnings, *fit.warnings),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -80,24 +81,20 @@ def threshold_of(problem: Problem) -> float:
 
 def find_intervals(problem: Problem, optima: Searches) -> Intervals:
     objective, threshold = Objective(problem), threshold_of(problem)
-    for _ in range(_MOST_MOVES):
+    is_rough = is_exact(problem, optima) or threshold == math.inf
+    for moves in itertools.count():
         derived = Derived.of(problem, optima.points[0])
         keys: list[Key] = [k for k in range(len(problem.unknowns)) if is_shown(problem, k)]
         keys += derived.names
-        if (
-            len(problem.unknowns) > MOST_PROFILED
-            or is_exact(problem, optima)
-            or threshold == math.inf
-        ):
-            return _by_curvature(objective, derived, keys, optima, threshold)
+        if is_rough or len(problem.unknowns) > MOST_PROFILED or moves == _MOST_MOVES:
+            break
         try:
             return _by_profiles(objective, derived, keys, optima, threshold)
         except Better as better:
             starts = np.vstack([better.point, optima.points[:4]])
             optima = minimise(objective, starts, ROUNDS, ENOUGH).ranked()
-    return _by_curvature(
-        objective, Derived.of(problem, optima.points[0]), keys, optima, threshold, False
-    )
+            is_rough = is_exact(problem, optima)
+    return _by_curvature(objective, derived, keys, optima, threshold, moves < _MOST_MOVES)
 
 
 def is_exact(problem: Problem, optima: Searches) -> bool:
@@ -119,7 +116,8 @@ def _by_profiles(
         start = optima.points[k], float(optima.values[k]), optima.curvature[k]
         return _all_sides(objective, derived, keys, start, best, threshold)
 
-    sides, rivals = around(0), []
+    sides = around(0)
+    rivals: list[int] = []
     for k in np.flatnonzero(optima.converged & (optima.values < best + threshold**2 / 2))[:6]:
         known = [0, *rivals]
         if (
@@ -202,7 +200,11 @@ def _by_curvature(
         pair = []
         for sign in (-1.0, 1.0):
             reach = sign * min(threshold, 1e3)
-            end = at + reach * error if error < _VAGUE * size and threshold < math.inf else None
+            end = (
+                at + reach * error
+                if error < _VAGUE * size and threshold < math.inf and settled
+                else None
+            )
             if isinstance(key, int) and np.isfinite(bound := unknowns.domain[int(sign > 0), key]):
                 end = bound if end is None or sign * (end - bound) > 0 else end
             outer = Stop(at + reach * error, threshold, point + reach * heading)

@@ -44,7 +44,8 @@ class Measure:
 
 
 def match_columns(model: Model, series: Sequence[tuple[str, str, str | None]]) -> list[Measure]:
-    measures, defaults = [], {}
+    measures = []
+    defaults: dict[tuple[bool, tuple[int, ...]], str] = {}
     for column, kind, text in series:
         text, groups = _group_of(model.structure, column, text)
         text = text or _named_like(model.structure, column, kind)
@@ -119,7 +120,8 @@ def _measure(
                 "compartment" if kind == "prevalence" else "flow, or a sum of flows times factors"
             )
             raise InputError(
-                f"--{kind} {column}={text} must count a {wanted}, such as {_example(structure, kind)}."
+                f"--{kind} {column}={text} must count a {wanted}, such as "
+                f"{_example(structure, kind)}."
             )
     if groups and structure.groups:
         meaning += f", in group {listing(structure.groups.labels[k] for k in groups)}"
@@ -165,12 +167,8 @@ def _check_names(model: Model, written: Expr, kind: str) -> None:
         if node.name in flows and kind == "prevalence":
             raise node.place.error(f"'{node.name}' is a flow, so its counts are --incidence.")
         near = nearest(node.name, [*flows, *structure.compartments], 0.8)
-        if (
-            node.name not in known
-            and len(node.name) > 1
-            and near
-            or written == node
-            and node.name not in known
+        if (node.name not in known and len(node.name) > 1 and near) or (
+            written == node and node.name not in known
         ):
             hint = (
                 f"Did you mean '{near}'?"
@@ -192,7 +190,8 @@ def _in_flows(structure: Structure, written: Expr) -> Expr:
                 assert node.place is not None
                 raise node.place.error(
                     "New cases are what flows move in an interval, not a size or a rate at one "
-                    f"time. Name a flow, as in {_example(structure, 'incidence')}, or use --prevalence."
+                    f"time. Name a flow, as in {_example(structure, 'incidence')}, or use "
+                    "--prevalence."
                 )
             moves[node.name] = _moved(entering)
     return ex.substituter({"N": structure.quantities["N"]})(ex.substituter(moves)(expr))

@@ -30,7 +30,7 @@ class Noise(ABC):
         self.log_y = np.log(np.maximum(y, LEAST_MEAN))
 
     def link(self, mean: Array) -> Array:
-        return np.log(np.maximum(mean, LEAST_MEAN))
+        return np.asarray(np.log(np.maximum(mean, LEAST_MEAN)))
 
     @abstractmethod
     def log_density(self, eta: Array, spread: Array) -> Array:
@@ -38,7 +38,7 @@ class Noise(ABC):
 
     @abstractmethod
     def pull(self, eta: Array, spread: Array) -> tuple[Array, Array]:
-        """The slope of minus the log density in `eta`, and a positive stand-in for its curvature."""
+        """The slope of minus the log density in `eta`, and a positive curvature for it."""
 
     @abstractmethod
     def residuals(self, mean: Array, spread: Array) -> Array:
@@ -83,9 +83,11 @@ class NegativeBinomial(Noise):
     @staticmethod
     def draw(rng: np.random.Generator, mean: Array, spread: Array) -> Array:
         spread = np.maximum(spread, 1e-15)
-        return rng.poisson(
-            np.clip(rng.gamma(1 / spread, spread * np.maximum(mean, 0)), 0, 1e18)
-        ).astype(float)
+        return np.asarray(
+            rng.poisson(
+                np.clip(rng.gamma(1 / spread, spread * np.maximum(mean, 0)), 0, 1e18)
+            ).astype(float)
+        )
 
 
 class Poisson(NegativeBinomial):
@@ -135,7 +137,7 @@ class Lognormal(Normal):
 
     @property
     def centre(self) -> Array:
-        return self.log_y
+        return np.asarray(self.log_y)
 
     def log_density(self, eta: Array, spread: Array) -> Array:
         return np.asarray(super().log_density(eta, spread) - self.log_y)

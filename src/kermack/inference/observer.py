@@ -35,7 +35,7 @@ class Observer:
         self._by_group = [is_linear(one.measure.expr, counted) for one in series]
 
     def _find(self, times: np.ndarray) -> np.ndarray:
-        return np.searchsorted(self.times, times - self._slack)
+        return np.asarray(np.searchsorted(self.times, times - self._slack))
 
     def expected(self, values: Values, solved: np.ndarray) -> list[np.ndarray]:
         """For each series, an array (runs, rows). `solved` is the engine's, at `times`."""

@@ -19,16 +19,18 @@ Array = np.ndarray
 
 _FIRST_RADIUS, _MOST_RADIUS, _LEAST_RADIUS = 1.0, 4.0, 1e-9
 _NOISE_REACH = 10.0  # the noise's parameters bend nothing, so they may move this much further
+_IDLE = 3e-5  # rounds that gain less than this, one after another, are a crawl along a flat ridge
 _SAME = 0.02  # points this close in every coordinate are taken to be one
 
 
 @dataclass
 class Searches:
-    """One row a search. `curvature` is that of the last point at which it was worked out."""
+    """One row a search. The derivatives are those of the point before the last move."""
 
     points: Array
     values: Array
     features: Array
+    gradient: Array
     curvature: Array
     converged: Array
 
@@ -89,7 +91,9 @@ def minimise(
         features = objective.features(points, rows)
         values = objective.value(points, features, rows)
         flat = np.zeros((*points.shape, points.shape[1]))
-        found = Searches(points, values, features, flat, np.zeros(len(points), bool))
+        found = Searches(
+            points, values, features, np.zeros(points.shape), flat, np.zeros(len(points), bool)
+        )
         if fallback is not None and len(bad := rows[~(values < values.min() + 50)]):
             _try(objective, found, bad, fallback[bad, None])
         radius, idle = np.full(len(points), _FIRST_RADIUS), np.zeros(len(points), int)
@@ -100,9 +104,9 @@ def minimise(
             before = found.values[rows]
             hope = _round(objective, found, rows, radius, enough)
             gained = before - found.values[rows]
-            idle[rows] = np.where(gained < enough, idle[rows] + 1, 0)
+            idle[rows] = np.where(gained < max(enough, _IDLE), idle[rows] + 1, 0)
             found.converged[rows] = (
-                (hope < enough) | (radius[rows] < _LEAST_RADIUS) | (idle[rows] > 4)
+                (hope < enough) | (radius[rows] < _LEAST_RADIUS) | (idle[rows] > 6)
             )
             going = ~found.converged[rows]
             if compete:
@@ -131,6 +135,7 @@ def _round(
     )
     weighted = jacobian * slopes.weights[:, None]
     gradient = (jacobian @ slopes.by_feature[:, :, None])[:, :, 0] + slopes.direct
+    found.gradient[rows] = gradient
     found.curvature[rows] = weighted @ jacobian.transpose(0, 2, 1) + slopes.curvature
     model = _within_bounds(objective, points, gradient, found.curvature[rows], radius[rows])
     hope = model.gain(model.step(model.damping(np.ones(len(rows)))))

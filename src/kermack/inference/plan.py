@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 from kermack import options
+from kermack.data.cells import fold
 from kermack.data.selection import KINDS, listed
 from kermack.errors import InputError
 from kermack.language.parser import canonical
@@ -58,10 +59,29 @@ class Plan:
 
     @property
     def wanted(self) -> dict[str, str | None]:
-        found: dict[str, str | None] = {column: kind for column, kind, _ in self.series}
+        """Each series as it was typed, since only the file can tell whether '=' is in a name."""
+        found: dict[str, str | None] = {
+            _typed(column, text): kind for column, kind, text in self.series
+        }
         if len(found) < len(self.series):
             raise InputError("One column is named twice. Give each once, with one kind.")
         return found
+
+    def for_columns(self, columns: Iterable[str]) -> Plan:
+        """The plan with each series under its name in the file."""
+        series = (
+            (name, kind, None if fold(name) == fold(_typed(column, text)) else text)
+            for name, (column, kind, text) in zip(columns, self.series, strict=True)
+        )
+        return replace(self, series=tuple(series))
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        return {column: kind for column, kind, _ in self.series}
+
+
+def _typed(column: str, expression: str | None) -> str:
+    return f"{column}={expression}" if expression else column
 
 
 def _series(kind: str, given: Any) -> list[tuple[str, str, str | None]]:

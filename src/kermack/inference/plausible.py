@@ -17,7 +17,7 @@ _DRAWS, _PROPOSALS, _ENOUGH = 1000, 4000, 500
 def plausible_points(problem: Problem, point: np.ndarray) -> np.ndarray:
     """Draws from the likelihood under the weak default priors, within the bounds that were given.
 
-    Importance resampling does it where the likelihood is near a Gaussian, and the sampler elsewhere.
+    They come by importance resampling near a Gaussian, and from the sampler elsewhere.
     """
     seed = problem.plan.seed or 0
     typical = np.median(likely_points(problem, 64, np.random.default_rng(0)), axis=0)

@@ -20,12 +20,14 @@ def log_density(prior: Prior, x: np.ndarray) -> np.ndarray:
     if family == "uniform":
         return np.full(x.shape, -math.log(b - a))
     if family == "exponential":
-        return math.log(a) - a * x
+        return np.asarray(math.log(a) - a * x)
     if family == "normal":
-        return -0.5 * ((x - a) / b) ** 2 - math.log(b * math.sqrt(2 * math.pi))
+        return np.asarray(-0.5 * ((x - a) / b) ** 2 - math.log(b * math.sqrt(2 * math.pi)))
     log_x: np.ndarray = np.log(np.maximum(x, _TINY))
     if family == "lognormal":
-        return -0.5 * ((log_x - a) / b) ** 2 - math.log(b * math.sqrt(2 * math.pi)) - log_x
+        return np.asarray(
+            -0.5 * ((log_x - a) / b) ** 2 - math.log(b * math.sqrt(2 * math.pi)) - log_x
+        )
     if family == "gamma":
         return np.asarray(a * math.log(b) - math.lgamma(a) + (a - 1) * log_x - b * x)
     constant = math.lgamma(a + b) - math.lgamma(a) - math.lgamma(b)
@@ -69,7 +71,7 @@ class LogPrior:
         return np.array([np.fmax(low, supports[0]), np.fmin(high, supports[1])])
 
     def distance(self, draws: np.ndarray) -> np.ndarray:
-        """For each unknown, the largest gap between the distributions of the draws and the prior."""
+        """For each unknown, the Kolmogorov distance of the draws from the prior."""
         low, high = self.bounds
         centre, reach = draws.mean(axis=0), 30 * draws.std(axis=0) + 1e-9
         grid = np.linspace(np.maximum(low, centre - reach), np.minimum(high, centre + reach), 4000)

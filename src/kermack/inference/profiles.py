@@ -1,9 +1,9 @@
 """Profile likelihood intervals, for unknowns and for whatever is derived from them.
 
 A quantity is pulled towards a target by a quadratic penalty while all unknowns are fitted. Wherever
-it comes to rest, that point is exactly on its profile (Kreutz, Raue and Timmer 2012, BMC Syst. Biol.
-6, 120). Each side of each quantity steps outwards until the signed root of the deviance crosses the
-threshold, and all of them share each call of the engine.
+it comes to rest, that point is exactly on its profile (Kreutz, Raue and Timmer 2012, BMC Syst.
+Biol. 6, 120). Each side of each quantity steps outwards until the signed root of the deviance
+crosses the threshold, and all of them share each call of the engine.
 """
 
 from __future__ import annotations
@@ -17,7 +17,7 @@ import numpy as np
 
 from kermack.inference.derived import Derived, scaled
 from kermack.inference.objective import Objective, Slopes
-from kermack.inference.optimiser import covariance, minimise
+from kermack.inference.optimiser import Searches, covariance, minimise
 
 Array = np.ndarray
 Key = int | str  # the position of an unknown, or the name of a derived quantity
@@ -26,7 +26,7 @@ BETTER = 2e-3  # a gain in log-likelihood for which the fit moves
 _STEPS, _ROUNDS, _ENOUGH = 30, 14, 2e-4
 _STIFFNESS = 300.0  # the penalty for missing the target by a whole step
 _CLOSE = 0.03  # in the signed root, from where a secant finishes the job
-_FAR = math.log(1e4)  # a derived quantity that can move by this factor is open
+_HELD = 0.3  # what the log-likelihood would gain from a limit e times as far
 
 
 class Stop(NamedTuple):
@@ -35,6 +35,7 @@ class Stop(NamedTuple):
     at: float
     root: float
     point: Array
+    slope: float = 0.0  # of the root, outwards
 
 
 @dataclass
@@ -52,7 +53,7 @@ class Side:
     trail: list[Stop] = field(default_factory=list)
 
 
-class Better(Exception):  # noqa: N818
+class Better(Exception):
     """A profile has come upon a better optimum."""
 
     def __init__(self, point: Array) -> None:
@@ -194,30 +195,42 @@ def _step(
     if np.nanmin(rises, initial=0.0) < -BETTER:
         raise Better(found.points[np.nanargmin(rises)])
     for k, side in enumerate(sides):
-        stop = Stop(
-            float(found.features[k, -1]), math.sqrt(2 * max(rises[k], 0.0)), found.points[k]
-        )
+        at, root = float(found.features[k, -1]), math.sqrt(2 * max(rises[k], 0.0))
         if not math.isfinite(rises[k]):
             side.step *= 0.25
-        elif stop.root <= threshold or found.converged[k]:
-            _advance(objective, side, stop, threshold, bool(found.converged[k]))
-        else:  # a search that has not ended only bounds the profile from above
+        elif root > threshold and not found.converged[k]:  # it only bounds the profile from above
             side.step *= 0.4
+        elif root > 0.9 * threshold and _is_held_by_a_limit(objective, found.take([k])):
+            side.inner, side.done = Stop(at, root, found.points[k]), True
+        else:
+            # At rest, the penalty's pull equals the slope of the profile.
+            slope = abs(weights[k] * (targets[k] - at)) / max(root, 1e-9)
+            stop = Stop(at, root, found.points[k], slope)
+            _advance(objective, side, stop, threshold, bool(found.converged[k]))
+
+
+def _is_held_by_a_limit(objective: Objective, search: Searches) -> bool:
+    """Whether the profile rises only because an unknown has met a limit of the search."""
+    unknowns, point = objective.unknowns, search.points[0]
+    side = (point >= unknowns.high - 1e-9) * 1.0 - (point <= unknowns.low + 1e-9)
+    limited = (side != 0) & (np.abs(point - unknowns.domain).min(axis=0) > 1e-6)
+    if not limited.any():
+        return False
+    gradient, curvature, free = search.gradient[0], search.curvature[0], side == 0
+    settling = covariance(curvature[np.ix_(free, free)]) @ gradient[free] if free.any() else []
+    push = -side * (gradient - curvature[:, free] @ settling)
+    return bool((push[limited] > _HELD).any())
 
 
 def _advance(
     objective: Objective, side: Side, stop: Stop, threshold: float, converged: bool
 ) -> None:
     last, moved = side.inner, side.sign * (stop.at - side.inner.at)
-    slope = (stop.root - last.root) / moved if moved > 0 else 0.0
+    secant, miss = (stop.root - last.root) / moved if moved > 0 else 0.0, threshold - stop.root
+    slope = stop.slope if 0.5 * secant < stop.slope < 2 * secant else secant
     side.trail.append(stop)
-    if (
-        abs(stop.root - threshold) < _CLOSE
-        and converged
-        and slope * moved > 2 * abs(stop.root - threshold)
-    ):
-        side.end, side.done = stop.at + side.sign * (threshold - stop.root) / slope, True
-        side.inner = stop
+    if abs(miss) < _CLOSE and converged and secant * moved > 2 * abs(miss):
+        side.inner, side.end, side.done = stop, stop.at + side.sign * miss / slope, True
         return
     if moved > 0:
         side.heading = (stop.point - last.point) / (stop.at - last.at)
@@ -229,8 +242,6 @@ def _advance(
         _end_at_rest(objective, side)
     elif not _end_at_own_bound(objective, side):
         side.step = _next_step(side, threshold, slope, max(moved, 0.3 * side.step))
-        is_log = isinstance(side.key, str) and side.key not in ("growth_rate", "peak_time")
-        side.done |= is_log and abs(side.inner.at - side.trail[0].at) > _FAR
 
 
 def _next_step(side: Side, threshold: float, slope: float, moved: float) -> float:
@@ -239,6 +250,8 @@ def _next_step(side: Side, threshold: float, slope: float, moved: float) -> floa
     travelled = abs(inner.at - side.trail[0].at)
     if outer and gap > 0.01 * travelled:
         share = (threshold - inner.root) / (outer.root - inner.root)
+        if outer.slope > 0 and outer.root - threshold < 0.5:  # Newton's step, from the nearer end
+            share = min(max(1 - (outer.root - threshold) / (outer.slope * gap), 0.7 * share), 1.0)
         side.heading = (outer.point - inner.point) / (outer.at - inner.at)
         return gap * min(max(share, 0.2 if outer.root > 2 * threshold else 0.02), 0.98)
     if outer and (outer.root - inner.root < 0.2 or sum(s.root > threshold for s in side.trail) > 6):

@@ -107,7 +107,8 @@ def _check_population(problem: Problem) -> None:
             row = _row(problem, series, counted > people)
             total = f", which brings the total to {counted[counted > people][0]:.10g}" * once
             raise InputError(
-                f"{row}{total}: more than the {people:.10g} people there are. Raise N, or add --estimate N."
+                f"{row}{total}: more than the {people:.10g} people there are. Raise N, or add "
+                "--estimate N."
             )
 
 

@@ -93,7 +93,8 @@ def for_each_region(
         warnings.append(
             Notice(
                 "interrupted",
-                f"Stopped after {len(outcomes)} of {len(jobs)} regions. The finished ones are kept.",
+                f"Stopped after {len(outcomes)} of {len(jobs)} regions. The finished ones are "
+                "kept.",
             )
         )
     results = {label: outcomes[label] for label in jobs if isinstance(outcomes.get(label), Result)}
@@ -105,7 +106,10 @@ def for_each_region(
         kind = InputError if isinstance(first, InputError) else ComputationError
         raise kind(f"Every region failed. The first, {label}: {first}")
     if failed := [label for label in errors if label in outcomes]:
-        message = f"{listing(failed)} failed, and the other regions are unaffected. {failed[0]}: {errors[failed[0]]}"
+        message = (
+            f"{listing(failed)} failed, and the other regions are unaffected. {failed[0]}: "
+            f"{errors[failed[0]]}"
+        )
         warnings.append(Notice("failed-regions", message))
     for code in dict.fromkeys(w.code for result in results.values() for w in result.warnings):
         own = {

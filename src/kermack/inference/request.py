@@ -38,9 +38,7 @@ class Job:
     start_stated: bool
 
     def run(self, threads: int = 1) -> Fit:
-        kinds = dict(
-            zip(self.counts.columns, (kind for _, kind, _ in self.plan.series), strict=True)
-        )
+        kinds = self.plan.kinds
         counts = meaning.with_doubts(meaning.corrected(self.counts, kinds), kinds)
         model = with_clock(self.model, counts, list(kinds.values()), self.start_stated)
         return estimate(set_up(model, counts, self.plan), threads)
@@ -70,10 +68,9 @@ class Request:
             rest.pop("by", None),
             pairs("set_from", rest.pop("set_from", None), "NAME=COLUMN"),
         )
-        sharing = (rest.pop(name, None) for name in ("workers", "executor", "scheduler"))
-        found = Request(verb, plan, selection, model_options, by, set_from, *sharing, rest)  # type: ignore[call-arg, arg-type]
-        workers.worker_count(found.workers)
-        return found
+        sharing = {name: rest.pop(name, None) for name in ("workers", "executor", "scheduler")}
+        workers.worker_count(sharing["workers"])
+        return Request(verb, plan, selection, model_options, by, set_from, values=rest, **sharing)
 
     def open(self, source: ModelLike, settings: tuple[str, ...]) -> Model:
         return deterministic(
@@ -106,7 +103,8 @@ class Request:
 
     def _job(self, model: Model, counts: Counts, constants: Mapping[str, float]) -> Job:
         model = model.set(**{name: constants[column] for name, column in self.set_from})
-        return Job(model, counts, self.plan, self.model_options["start"] is not None)
+        is_stated = self.model_options["start"] is not None
+        return Job(model, counts, self.plan.for_columns(counts.columns), is_stated)
 
     def _wanted(self, data: DataLike) -> dict[str, str | None]:
         if not self.plan.series:
@@ -114,7 +112,8 @@ class Request:
             example = columns[0] if columns and columns[0].isidentifier() else "COLUMN"
             raise InputError(
                 f"Say what the counts are: --prevalence {example} for those ill at each time, "
-                f"--incidence {example} for new cases, or --cumulative {example} for a running total."
+                f"--incidence {example} for new cases, or --cumulative {example} for a running "
+                "total."
                 + f" The columns of counts are {listing(map(shown, columns))}."
                 * (len(columns) > 1)
             )

@@ -119,7 +119,7 @@ class Fit(Result):
         return pd.DataFrame(self._over_time)
 
     def save(self, path: PathLike) -> None:
-        """Write one self-contained JSON file, which `load` opens and every verb takes as a model."""
+        """Write one whole JSON file, which `load` opens and any verb takes as a model."""
         from kermack.inference.storage import save
 
         save(self, path)
@@ -201,7 +201,7 @@ class Fit(Result):
 
     def _content(self) -> dict[str, Any]:
         problem, model = self._problem, self._problem.model
-        found = {
+        found: dict[str, Any] = {
             "model": model.name,
             "method": problem.plan.method,
             "noise": None if problem.plan.method == "ls" else problem.family,

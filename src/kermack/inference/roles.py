@@ -33,6 +33,7 @@ class Scales:
     interval: float
     cases: float  # the fewest people that the counts could come from
     people: float
+    room: float | None  # what a fixed N leaves for the sizes that are estimated
 
 
 def observed_names(model: Model, measures: Sequence[Measure]) -> list[str]:
@@ -78,13 +79,13 @@ def estimated_names(
     seed = initial.seed_compartment(structure, fixed)
     if seed and set(infected) - {seed}:
         seed = None
-    return free + [seed] * bool(seed and seed not in free), seed  # type: ignore[operator]
+    return [*free, seed] if seed and seed not in free else free, seed
 
 
 @lru_cache(maxsize=256)
 def later_pieces(structure: Structure) -> dict[str, Expr]:
     """For a name that is a later value of a schedule, the schedule's first value."""
-    found = {}
+    found: dict[str, Expr] = {}
     for node in ex.walk(*(flow.rate for flow in structure.flows), *structure.quantities.values()):
         if isinstance(node, Call) and node.function == "choose" and node.args[0] != Name(GROUP):
             first = node.args[1]
@@ -95,7 +96,7 @@ def later_pieces(structure: Structure) -> dict[str, Expr]:
 
 @lru_cache(maxsize=256)
 def structural_roles(structure: Structure) -> dict[str, str]:
-    roles = {}
+    roles: dict[str, str] = {}
     for k, flow in enumerate(structure.flows):
         above, below = ex.factors(ex.rewriter(first_piece)(flow.rate))
         if flow.when is not None:
@@ -153,11 +154,15 @@ def role_of(model: Model, name: str, measures: Sequence[Measure]) -> str:
 
 def unknowns_for(model: Model, name: str, role: str, scales: Scales) -> list[Unknown]:
     """One unknown, or one for each entry of a list."""
-    usual = bounded(_usual(name, role, scales, model.time_unit), model.priors.get(name))
+    usual = _usual(name, role, scales, model.time_unit)
+    if role in (un.SEED, un.SIZE) and scales.room and name in model.structure.people:
+        likely = min(usual.likely[0], 0.01 * scales.room), min(usual.likely[1], 0.9 * scales.room)
+        usual = replace(usual, domain=(0.0, scales.room), likely=likely)
+    usual = bounded(usual, model.priors.get(name))
     value = model.values.get(name)
-    if np.ndim(value) == 0:
+    if not isinstance(value, np.ndarray):
         return [replace(usual, guess=value)]
-    assert model.structure.groups is not None and value is not None
+    assert model.structure.groups is not None
     labels = model.structure.groups.labels
     return [
         replace(usual, name=f"{name}[{label}]", entry=(name, k), guess=float(value[k]))

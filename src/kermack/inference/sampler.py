@@ -81,7 +81,7 @@ class _Ensemble:
             )
             poor = ~(self.log_posterior(points) > -modes.values[own] - 10 - points.shape[1])
             if not poor.any():
-                return points
+                return np.asarray(points)
             offsets[poor] *= 0.5 * self.rng.choice([-1.0, 1.0], offsets[poor].shape)
         raise ComputationError("No values near the best fit can be run, so sampling cannot start.")
 

@@ -40,7 +40,7 @@ def time_scale(model: Model, counts: Counts) -> float:
 def model_time(model: Model, counts: Counts, times: np.ndarray) -> np.ndarray:
     origin = model.clock.origin
     zero = dates.day_number(origin) if origin and counts.dated else 0.0
-    return (times - zero) * time_scale(model, counts)
+    return np.asarray((times - zero) * time_scale(model, counts))
 
 
 def with_clock(model: Model, counts: Counts, kinds: Sequence[str], stated: bool) -> Model:

@@ -32,11 +32,7 @@ WEEKDAYS = ("Monday", "Tuesday", "Wednesday", "Thursday", "Friday", "Saturday", 
 
 def set_up(model: Model, counts: Counts, plan: Plan) -> Problem:
     """`model` has its clock, and `counts` has one corrected column for each series of `plan`."""
-    named = [
-        (column, kind, text)
-        for column, (_, kind, text) in zip(counts.columns, plan.series, strict=True)
-    ]
-    measures = match_columns(model, named)
+    measures = match_columns(model, plan.series)
     found = [series_of(model, counts, measure) for measure in measures]
     series, notes = [one for one, _ in found], [note for _, some in found for note in some]
     is_whole = all((one.values % 1 == 0).all() for one in series)
@@ -50,7 +46,7 @@ def set_up(model: Model, counts: Counts, plan: Plan) -> Problem:
     names, seed = roles.estimated_names(
         model, observed, [n for n in plan.estimate if n not in extras.used]
     )
-    scales = _scales(model, counts, series)
+    scales = _scales(model, counts, series, names)
     members = [
         unknown
         for name in names
@@ -87,7 +83,7 @@ def set_up(model: Model, counts: Counts, plan: Plan) -> Problem:
     return problem
 
 
-def _scales(model: Model, counts: Counts, series: Sequence[Series]) -> Scales:
+def _scales(model: Model, counts: Counts, series: Sequence[Series], free: Sequence[str]) -> Scales:
     start = model.clock.start
     span = max(one.ends[-1] for one in series) - start or 1.0
     cases = (
@@ -97,10 +93,15 @@ def _scales(model: Model, counts: Counts, series: Sequence[Series]) -> Scales:
     sizes = sum(
         np.sum(model.values.get(name, 0.0)) for name in model.structure.infection.susceptible
     )
-    total = model.values.get("N", groups and groups.population)
+    total = model.values.get("N", groups.population if groups else None)
     people = float(np.sum(total)) if total is not None else float(sizes) or 10 * cases
     interval = min(counts.interval * time_scale(model, counts), span)
-    return Scales(start, float(span), interval, float(cases), people or 1.0)
+    given = (name for name in model.structure.people if name not in free)
+    room = people - sum(float(np.sum(model.values.get(name, 0.0))) for name in given)
+    is_fixed = total is not None and "N" not in free and room > 0
+    return Scales(
+        start, float(span), interval, float(cases), people or 1.0, room if is_fixed else None
+    )
 
 
 class _Extras:
@@ -161,10 +162,10 @@ class _Extras:
             setting(list(keys))
             for keys in (self.model.values, self.model.priors, self.plan.estimate)
         )
-        value = self.model.values[valued] if valued else None
+        value: Value = self.model.values[valued] if valued else None
         if valued and (
             np.ndim(value) or not (0 < value <= usual.domain[1] or value == 0 < usual.offset)
-        ):  # type: ignore[operator]
+        ):
             bound = " and at most 1" * (usual.domain[1] == 1)
             raise self.model.place(valued).error(f"'{valued}' is one number above 0{bound}.")
         if valued and not asked:
@@ -209,7 +210,7 @@ def _knots(
         raise InputError(
             f"--vary takes a parameter that stands in rates alone, not '{name}'.{hint}"
         )
-    if name not in names or np.ndim(model.values.get(name)):
+    if name not in names or np.ndim(model.values.get(name, 0)):
         raise InputError(f"--vary estimates '{name}', so give neither it nor R0 a value.")
     if roles.structural_roles(structure).get(name) == un.REAL:
         raise InputError(f"--vary walks on the log scale, and '{name}' may be negative.")

@@ -82,7 +82,7 @@ class Unknowns(Sequence[Unknown]):
         with np.errstate(divide="ignore", invalid="ignore"):
             found = np.log(values + self._offsets)
         found = np.where(self._real, np.arcsinh(values / self._scales), found)
-        return np.where(self._linear, values / self._scales, found)
+        return np.asarray(np.where(self._linear, values / self._scales, found))
 
     def value(self, position: int, coordinate: float) -> float:
         """One coordinate on its natural scale. At a bound it is that bound, without rounding."""
@@ -100,4 +100,4 @@ class Unknowns(Sequence[Unknown]):
         )
 
     def clipped(self, points: np.ndarray) -> np.ndarray:
-        return np.minimum(np.maximum(points, self.low), self.high)
+        return np.asarray(np.minimum(np.maximum(points, self.low), self.high))

@@ -68,7 +68,8 @@ def check_priors(model: Model) -> None:
         value = model.values.get(name)
         if value is not None and np.any((value < low) | (value > high)):
             raise model.place(name).error(
-                f"'{name}' is {literal(value)}, which its prior {prior} excludes. Change one of them."
+                f"'{name}' is {literal(value)}, which its prior {prior} excludes. Change one of "
+                "them."
             )
 
 

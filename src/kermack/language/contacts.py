@@ -65,8 +65,7 @@ def _table(sheet: Sheet) -> tuple[Table, bool]:
     heads = (
         sheet.has_header
         or len(body) == _filled(first) + 1
-        or first[0] == ""
-        and len(body) == len(first)
+        or (first[0] == "" and len(body) == len(first))
     )
     heads |= not above and not is_number(first[0]) and len(body) > 1
     top = (

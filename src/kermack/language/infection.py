@@ -132,7 +132,7 @@ def _generic(rate: Expr, compartments: Sequence[str]) -> Expr:
 
 
 def _probe(rate: Expr, sizes: Mapping[str, object]) -> np.ndarray:
-    return np.nan_to_num(np.abs(evaluate(rate, {**sizes, "": 0.5})))
+    return np.asarray(np.nan_to_num(np.abs(evaluate(rate, {**sizes, "": 0.5}))))
 
 
 def _drivers(flow: Flow, compartments: Sequence[str]) -> set[str]:
@@ -145,7 +145,7 @@ def _drivers(flow: Flow, compartments: Sequence[str]) -> set[str]:
 
     def probe(base: float) -> np.ndarray:
         sizes = {name: base + 1e-3 * row for name, row in zip(others, raised, strict=False)}
-        return _probe(rate, {**sizes, flow.source or "": 0.1}) * np.ones(len(raised))
+        return np.asarray(_probe(rate, {**sizes, flow.source or "": 0.1}) * np.ones(len(raised)))
 
     among, alone = probe(1e-3), probe(0.0)
     rises = among[:-1] > among[-1] * (1 + 1e-9)

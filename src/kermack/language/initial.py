@@ -111,7 +111,7 @@ def _spreader(model: Model, values: Values) -> Any:
     groups = structure.groups
     if groups is None:
         return lambda size: size
-    lists = (values.get(name) for name in ("N", *structure.infection.susceptible))
+    lists = (values.get(name, 0.0) for name in ("N", *structure.infection.susceptible))
     weights = next((w for w in lists if np.shape(w)[-1:] == (structure.width,)), groups.population)
     if weights is None and structure.width > 1:
         raise InputError(

@@ -84,7 +84,8 @@ class Model:
     def text(self) -> str:
         """The model with its settings, in the model language."""
         structure = self.structure
-        rest = [item.place.code for item in (*structure.declarations, *structure.definitions)]
+        rest = [item.place.code for item in structure.declarations]
+        rest += [item.place.code for item in structure.definitions]
         rest += [f"{name}.stages = {count}" for name, count in structure.stages.items()]
         rest += [f"{name} = {literal(value)}" for name, value in self.values.items()]
         rest += [prior.place.code for prior in self.priors.values() if prior.place]

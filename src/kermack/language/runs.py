@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -75,7 +76,7 @@ def times_in_order(model: Model, values: Values) -> Value:
     rising: Value = True
     for schedule in model.structure.schedules:
         times = evaluate_all(schedule.times, values)
-        for earlier, later in zip(times, times[1:], strict=False):
+        for earlier, later in itertools.pairwise(times):
             rising = rising & (earlier < later)
     return rising
 
@@ -91,7 +92,7 @@ def check_times(model: Model, values: Values) -> None:
             raise place.error("The time of a change is one number for all groups, not a list.")
         if not all(np.all(np.isfinite(time)) for time in times):
             raise place.error("The time of this change is not a finite number.")
-        for earlier, later in zip(times, times[1:], strict=False):
+        for earlier, later in itertools.pairwise(times):
             if np.any(later <= earlier):
                 raise place.error(
                     f"The times of a schedule must rise, and {np.min(later):g} follows "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
@@ -91,7 +92,7 @@ def lower(structure: Structure) -> System:
             flows += [(_from_stage(each, state, 1), position) for state in chain]
     for name, leaving in exits.items():
         chain, rate = chains[name], ex.total(flow.rate for flow in leaving)
-        for here, there in zip(chain, chain[1:], strict=False):
+        for here, there in itertools.pairwise(chain):
             onward = replace(leaving[0], name=None, target=there, rate=rate)
             flows.append((_from_stage(onward, here, len(chain)), None))
     return System(structure, chains, tuple(f for f, _ in flows), tuple(k for _, k in flows))

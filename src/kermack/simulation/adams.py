@@ -35,7 +35,7 @@ def run_adams(
         )
 
     def is_stable(step: float, size: float) -> bool:
-        """Halving a stable step divides the error by 2 to the order, and an unstable one by far more."""
+        """Halving a stable step divides the error by 2^order, and an unstable one by more."""
         return size <= _HARMLESS or size < min(2 ** (order + 2) * error(step / 2)[1], np.inf)
 
     assert method.step is not None

@@ -199,7 +199,7 @@ def _scenario(baseline: Model, draws: Mapping[str, np.ndarray], lines: list[str]
 
 
 def _keeping_baseline(model: Model, item: Definition, draws: dict[str, np.ndarray]) -> str:
-    """In `beta = 0.7 * beta`, the second beta is the baseline's, which is kept under another name."""
+    """In `beta = 0.7 * beta`, the second beta is the baseline's, kept under another name."""
     name, kept = item.name, f"baseline_{item.name}"
     old = next((d for d in model.structure.definitions if d.name == name), None)
     if old is None and name not in model.values:

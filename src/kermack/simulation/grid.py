@@ -17,7 +17,7 @@ from kermack.errors import InputError
 
 MOST_TIMES = 5_000_000
 MOST_VALUES = 400_000_000  # runs times outputs times quantities: 3.2 GB
-MOST_STEPS = 2e9  # of a fixed length, over all runs
+MOST_STEPS = 1e10  # of a fixed length, over all runs
 _SPENT = 1e-4  # of the most who were infected
 
 
@@ -32,7 +32,7 @@ def _grid(start: float, end: float, every: float) -> np.ndarray:
 
 
 def output_times(start: float, end: float, every: float | None, step: float | None) -> np.ndarray:
-    """Every unit of time unless told otherwise, and the end. `step` is one that they must lie on."""
+    """Every unit of time unless told otherwise, and the end. They must lie on any `step`."""
     span = end - start
     if every is None:
         every = (

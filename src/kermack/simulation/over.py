@@ -51,7 +51,8 @@ def check_columns(model: Model, columns: Mapping[str, np.ndarray], option: str) 
         ):
             row = int(np.argmax(~np.isfinite(values) | (values == least)))
             raise InputError(
-                f"{option}: '{name}' is {values[row]:g} in run {row + 1}. It must be a finite number"
+                f"{option}: '{name}' is {values[row]:g} in run {row + 1}. It must be a finite "
+                "number"
                 f"{' above 0' if name == 'R0' else ' of 0 or more' * is_positive}."
             )
 

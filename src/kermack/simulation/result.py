@@ -24,7 +24,8 @@ class Simulation(Result):
 
     `values` has the axes run (with `runs` or `over`), group (with groups), time and column.
     `times` and `columns` label the last two: the compartments, then the amount that each named
-    flow has moved since the row before. `summary` describes stochastic runs, and `seed` repeats them.
+    flow has moved since the row before. `summary` describes stochastic runs, and `seed` repeats
+    them.
     """
 
     # Defaults on the class, so that a plain run, which loops repeat, sets as little as it can.
@@ -123,7 +124,7 @@ class Simulation(Result):
 
     def _content(self) -> dict[str, Any]:
         model = self.model
-        found = {
+        found: dict[str, Any] = {
             "model": model.name,
             "dynamics": model.dynamics,
             "solver": self._solver,

@@ -37,7 +37,7 @@ def simulate(
     tolerance: float | None = None,
     **options: Any,
 ) -> Simulation:
-    """Run a model, to `until` or else until its epidemic has died down, with output `every` so often.
+    """Run a model to `until`, or until its epidemic has died down, with output `every` so often.
 
     >>> simulate("sir", N=1000, I=1, beta=0.3, gamma=0.1, until=160).table
 
@@ -100,7 +100,8 @@ def _method(model: Model, solver: str | None, tolerance: float | None) -> Method
 
 
 def _deterministic(ready: Ready, times: np.ndarray, method: Method, workers: int) -> Simulation:
-    system, runs, notes = ready.system, ready.runs(), ()
+    system, runs = ready.system, ready.runs()
+    notes: tuple[str, ...] = ()
     grid.check_size(ready.count * len(times) * compiled(system).size)
     if method.step:
         grid.check_steps(times[-1] - times[0], method.step, ready.count)

@@ -101,11 +101,11 @@ def _batch(
 
 
 def whole_people(ready: Ready) -> Ready:
-    """One number that was spread over groups is shared out in whole people. Others must be whole."""
+    """One number spread over groups is shared out in whole people. Others must be whole."""
     model, sizes = ready.model, {}
     for name, size in ready.sizes.items():
         size = np.broadcast_to(size, (ready.count, model.structure.width))
-        is_spread = model.structure.groups is not None and np.ndim(model.values.get(name)) == 0
+        is_spread = model.structure.groups is not None and np.ndim(model.values.get(name, 0)) == 0
         totals = size.sum(axis=1, keepdims=True) if is_spread else size
         if (wrong := (np.abs(totals - np.round(totals)) > 1e-6) | (totals > 2**53)).any():
             culprit = name if name in model.values or "N" not in model.values else "N"
@@ -115,8 +115,10 @@ def whole_people(ready: Ready) -> Ready:
                 if n in model.values and np.any(np.asarray(model.values[n]) % 1)
             ]
             raise model.place(given[0] if given else culprit).error(
-                f"Stochastic runs count whole people, and at the start {given[0] if given else name} is "
-                f"{np.ravel(model.values[given[0]])[0] if given else totals[wrong][0]:.10g}. Give whole numbers."
+                "Stochastic runs count whole people, and at the start "
+                f"{given[0] if given else name} is "
+                f"{np.ravel(model.values[given[0]])[0] if given else totals[wrong][0]:.10g}. Give "
+                "whole numbers."
             )
         sizes[name] = _largest_remainders(size) if is_spread else np.round(size)
     if model.structure.groups:  # the susceptible make up each group's own population
@@ -137,7 +139,7 @@ def as_deterministic(ready: Ready) -> Ready:
 
 
 def _survey(ready: Ready, end: float) -> tuple[float, float]:
-    """Along the deterministic course: the most events in a run, and the highest rate for a person."""
+    """Along the deterministic course: the most events in a run, and the top rate for a person."""
     some = as_deterministic(ready.take(np.unique(np.linspace(0, ready.count - 1, 16).astype(int))))
     system, runs, start = some.system, some.runs(), ready.model.clock.start
     changes = runs.changes[0, :, 0]
@@ -186,7 +188,8 @@ def _check_events(events: float, runs: int) -> None:
         raise InputError(
             f"An exact run would take about {events:.2g} events"
             + f", and there are {runs:,}" * (runs > 1)
-            + f". The limits are {MOST_EVENTS:.0e} for one and {MOST_EVENTS_IN_ALL:.0e} for all. Use "
+            + f". The limits are {MOST_EVENTS:.0e} for one and {MOST_EVENTS_IN_ALL:.0e} for all. "
+            "Use "
             "--dynamics binomial, whose cost does not grow with the population."
         )
 
@@ -217,13 +220,14 @@ def run_stochastic(
     model, start = ready.model, ready.model.clock.start
     far = grid.natural_end(as_deterministic(ready)) if end is None else end
     events, speed = _survey(ready, far)
-    step, warnings = None, ()
+    step = None
+    warnings: tuple[Notice, ...] = ()
     if model.dynamics == "binomial":
         spacing = float(
             np.diff(grid.output_times(start, max(far, start + (every or 0)), every, model.step))[0]
         )
         step, warnings = _binomial_step(model.step, speed, spacing)
-        grid.check_steps(far - start, step * 10, ensemble.count)
+        grid.check_steps((far - start) * (events > 0), step, ensemble.count)
     else:
         _check_events(events, ensemble.count)
     ensemble = replace(ensemble, ready=ready, method=replace(ensemble.method, step=step))
@@ -251,7 +255,8 @@ def _gathered(
     ready, system = ensemble.ready, ensemble.ready.system
     grid.check_size(len(times) * compiled(system).size)
     keep = max(_HELD // (len(times) * compiled(system).size), 1)
-    reports, kept = [], []
+    reports = []
+    kept: list[np.ndarray] = []
     for report, values in ensemble.batches(times, keep):
         reports.append(report)
         kept += [values] * (sum(map(len, kept)) < keep)

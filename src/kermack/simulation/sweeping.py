@@ -32,7 +32,7 @@ _POINTS = {1: 101, 2: 41}  # along each range, by the number of ranges
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Result):
-    """What `sweep` returns. `outcomes` maps each outcome to an array with an axis for each range."""
+    """What `sweep` returns. Each of `outcomes` is an array with an axis for each range."""
 
     model: Model
     ranges: Mapping[str, np.ndarray]
@@ -107,7 +107,8 @@ def sweep(
     notes = (*ready.notes, *unused_priors(opened))
     if end is None and found[-1].any():
         notes += (
-            f"The infection stays endemic in {found[-1].sum():,.0f} run(s), whose total needs --until.",
+            f"The infection stays endemic in {found[-1].sum():,.0f} run(s), whose total needs "
+            "--until.",
         )
     warnings = (*(doubts(ready) if opened.structure.groups else ()), *_failures(axes, found[1]))
     return Sweep(
@@ -174,7 +175,7 @@ def _axes(given: Any, points: int | None) -> dict[str, np.ndarray]:
     )
     try:
         axes = {
-            n: np.linspace(*spec, count) if is_pair[n] else np.array(spec, float)
+            n: np.linspace(spec[0], spec[1], count) if is_pair[n] else np.array(spec, float)
             for n, spec in ranges.items()
         }
     except (TypeError, ValueError) as error:

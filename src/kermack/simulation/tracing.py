@@ -17,8 +17,6 @@ from kermack.engine.solver import solve
 from kermack.errors import InputError
 from kermack.simulation import grid
 
-_POINTS = 600
-
 
 @dataclass(frozen=True)
 class Trace:
@@ -75,10 +73,10 @@ def telling_end(ready: Ready) -> float:
     return start + grid.round_up(min(span, 8 * rise))
 
 
-def trace(ready: Ready, until: float | None, strict: bool = True) -> Trace:
+def trace(ready: Ready, until: float | None, strict: bool = True, points: int = 600) -> Trace:
     start, step = ready.model.clock.start, ready.model.step
     end = telling_end(ready) if until is None else until
-    times = np.linspace(start, end, _POINTS + 1)
+    times = np.linspace(start, end, points + 1)
     if step:
         times = start + step * np.unique(np.ceil((times - start) / step - 1e-9))
     else:  # just before and at each change, so that a jump is drawn as one

@@ -79,18 +79,19 @@ class Canvas:
         return axes[:count]
 
 
-def legend(ax: Axes) -> None:
-    """Above the panel, where it hides nothing."""
-    count = len(ax.get_legend_handles_labels()[1])
-    longest = max(map(len, ax.get_legend_handles_labels()[1]), default=1)
+def legend(ax: Axes, others: Sequence[Axes] = ()) -> None:
+    """Above the panel, where it hides nothing. It also explains the lines of `others`."""
+    handles = [handle for one in (ax, *others) for handle in one.get_legend_handles_labels()[0]]
+    count, longest = len(handles), max((len(handle.get_label()) for handle in handles), default=1)
     if 0 < count <= 24:
         columns = max(
             1,
             min(
-                count, int(ax.figure.get_figwidth() * ax.get_position().width * 15 / (longest + 6))
+                count, int(ax.figure.get_figwidth() * ax.get_position().width * 19 / (longest + 6))
             ),
         )
         ax.legend(
+            handles=handles,
             loc="lower left",
             bbox_to_anchor=(0, 1.0),
             ncols=columns,

@@ -102,7 +102,7 @@ def _box(ax: Axes, model: Model, name: str, place: np.ndarray, half: float) -> A
         name in model.structure.infection.infected,
         model.structure.stages.get(name),
     )
-    style = {
+    style: dict[str, Any] = {
         "edgecolor": RED if is_infected else BLUE,
         "facecolor": "#fbe6d8" if is_infected else "#e3f0f8",
     }
@@ -151,13 +151,10 @@ def _arrow(
             or (columns == 0 and (abs(rows) > 1 or has_reverse))
         ):
             bend = -min(0.6, (1.2 + 0.2 * abs(columns)) / float(np.hypot(*across)))
-            bend *= (
-                -1
-                if columns < -1
-                and cells[source][1] == 0
-                and max(row for _, row in cells.values()) > 0
-                else 1
-            )
+            # A long way back goes over the top where rows lie below, and clear of any way out.
+            has_rows = max(row for _, row in cells.values()) > 0
+            if columns < -1 and cells[source][1] == 0 and has_rows:
+                bend *= -1.6 if has_reverse else -1
     arrow = FancyArrowPatch(
         start,
         end,

@@ -100,7 +100,7 @@ def draw_profiles(fit: Fit, canvas: cv.Canvas) -> None:
         is_log = values.min() > 0
         # Few points are visited. Between them the signed root of the deviance is nearly straight.
         scale, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)
-        fine = np.linspace(*scale(values[[0, -1]]), 300)
+        fine = np.linspace(scale(values[0]), scale(values[-1]), 300)
         ax.plot(
             back(fine),
             np.interp(fine, scale(values), np.sign(values - best) * np.sqrt(deviances)) ** 2,

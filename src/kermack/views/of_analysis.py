@@ -81,7 +81,8 @@ def _lead(found: Analysis) -> list[str]:
     model, lead = found.model, []
     if found.R0 is not None:
         lead.append(
-            f"R0 is {number(found.R0, 3)}: one case infects that many where everybody is susceptible."
+            f"R0 is {number(found.R0, 3)}: one case infects that many where everybody is "
+            "susceptible."
         )
     elif found.R0_formula:
         lead.append(f"R0 = {found.R0_formula}.")
@@ -94,7 +95,8 @@ def _lead(found: Analysis) -> list[str]:
         lead.append(f"The number infectious levels off at {number(found.peak.size, 3)}.")
     elif found.peak and found.peak.time != model.clock.start:
         lead.append(
-            f"It peaks with {number(found.peak.size, 3)} infectious at {moment(model, found.peak.time)}."
+            f"It peaks with {number(found.peak.size, 3)} infectious at "
+            f"{moment(model, found.peak.time)}."
         )
     if found.total_infected is not None:
         until = "in all" if found.until is None else f"by {moment(model, found.until)}"

@@ -45,8 +45,10 @@ def summarise(found: Backtest) -> Summary:
     header = ("ahead", "WIS", "relative", "relative, log", "in 50%", "in 90%")
     failed = [(str(origin), error.split("\n")[0][:90]) for origin, error in found.failed.items()]
     method = [
-        f"{found._origins} origins, of which {len(failed)} failed; each saw at most {found._window} rows up to it.",
-        "WIS is the weighted interval score, and lower is better. The baseline repeats the last count, with quantiles from its past changes.",
+        f"{found._origins} origins, of which {len(failed)} failed; each saw at most "
+        f"{found._window} rows up to it.",
+        "WIS is the weighted interval score, and lower is better. The baseline repeats the last "
+        "count, with quantiles from its past changes.",
     ]
     figures = [
         Figure(

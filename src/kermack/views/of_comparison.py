@@ -57,7 +57,8 @@ def summarise(found: Comparison) -> Summary:
     )
     counts = best._problem.counts
     method = [
-        f"Every model was fitted to the same {len(best._problem.y)} counts, with {best._problem.noise.title} noise.",
+        f"Every model was fitted to the same {len(best._problem.y)} counts, with "
+        f"{best._problem.noise.title} noise.",
         "AICc ranks these models only: the best of them may still fit badly.",
     ]
     return Summary(

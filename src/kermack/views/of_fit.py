@@ -16,7 +16,10 @@ _INTERVALS = {
     "profile": "Intervals are 95% profile-likelihood intervals, for derived quantities too.",
     "curvature": "Intervals are 95% intervals from the curvature, by the delta method.",
     "posterior": "Estimates are posterior medians, with central 95% intervals.",
-    "gaussian": "Intervals are 95% intervals from a Gaussian approximation, over the smoothness of the walk.",
+    "gaussian": (
+        "Intervals are 95% intervals from a Gaussian approximation, over the smoothness of the "
+        "walk."
+    ),
 }
 
 
@@ -59,7 +62,7 @@ def summarise(fit: Fit) -> Summary:
     score = (
         f"Sum of squares {number(fit.sum_of_squares, 6)}."
         if problem.plan.method == "ls"
-        else f"{'Highest log' if is_bayes else 'Log'}-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.1f}."
+        else f"Highest log-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.1f}."
     )
     start = f"The model starts at {moment(problem.model, problem.model.clock.start, 6)}."
     method = [f"Fitted by {how}{noise}.", _INTERVALS[fit._interval_method], score, start]
@@ -168,7 +171,8 @@ def _lead(fit: Fit) -> list[str]:
         ]
     if _is_known(found["peak_size"]) and _is_known(found["peak_time"]):
         lead.append(
-            f"The epidemic peaks at {_peak_time(fit)}, with {_with_span(found['peak_size'])} infectious."
+            f"The epidemic peaks at {_peak_time(fit)}, with {_with_span(found['peak_size'])} "
+            "infectious."
         )
     if _is_known(found["total_infected"]):
         until = (

@@ -57,7 +57,8 @@ def summarise(found: Any) -> Summary:
             for row in ends
         )
         lead.append(
-            f"The last count of {target} was {number(series.values[-1])}. With 95% intervals, the forecast is {expected}."
+            f"The last count of {target} was {number(series.values[-1])}. With 95% intervals, the "
+            f"forecast is {expected}."
         )
         figures += [
             Figure(f"{target}, last count", number(series.values[-1])),
@@ -65,7 +66,8 @@ def summarise(found: Any) -> Summary:
         ]
     drift = f"future drift of {problem.plan.vary}, " * bool(problem.knots)
     method = [
-        f"The intervals allow for the uncertainty of the fit, {drift}and {problem.noise.title} noise in the counts.",
+        f"The intervals allow for the uncertainty of the fit, {drift}and {problem.noise.title} "
+        "noise in the counts.",
         "backtest shows how such forecasts have done.",
     ]
     title = f"Forecast by {problem.model.name} from {problem.counts.name}"

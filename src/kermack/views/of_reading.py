@@ -44,7 +44,8 @@ def summarise(reading: Reading) -> Summary:
         for name, figures in found["columns"].items()
     ]
     lead = [
-        f"{found['rows']:,} rows from {found['first']} to {found['last']}, mostly {found['spacing']} apart."
+        f"{found['rows']:,} rows from {found['first']} to {found['last']}, mostly "
+        f"{found['spacing']} apart."
     ]
     others = found.get("other_columns")
     shown = dict(list(table_of(counts).items())[:6])

@@ -43,7 +43,10 @@ def summarise(found: Regions) -> Summary:
     )
     lead = [f"{len(found.results):,} of {len(found._order):,} regions have a result."]
     series = [(one.measure.column, one.measure.kind, one.measure.meaning) for one in problem.series]
-    title = f"{problem.model.name} {'fitted to' if isinstance(first, Fit) else 'forecasts from'} {problem.counts.name}, by {found.by}"
+    title = (
+        f"{problem.model.name} {'fitted to' if isinstance(first, Fit) else 'forecasts from'} "
+        f"{problem.counts.name}, by {found.by}"
+    )
     tables = [
         Table("Counts", (), series),
         Table(

@@ -42,12 +42,14 @@ def summarise(found: Scenarios) -> Summary:
     model, is_fitted = found.models[BASELINE], "R0_lower" in base
     until = "in all" if found._until is None else f"by {moment(model, found._until)}"
     lead = [
-        f"In the baseline, {_cell(base, 'total_infected')} are infected {until}, and at most {_cell(base, 'peak_size')} are infectious at once."
+        f"In the baseline, {_cell(base, 'total_infected')} are infected {until}, and at most "
+        f"{_cell(base, 'peak_size')} are infectious at once."
     ]
     best = max(others, key=lambda row: row["infections_averted"])
     if best["infections_averted"] > 1e-7 * base["total_infected"]:
         lead.append(
-            f"'{best['scenario']}' averts {'the most, ' * (len(others) > 1)}{_cell(best, 'infections_averted')} infections."
+            f"'{best['scenario']}' averts "
+            f"{'the most, ' * (len(others) > 1)}{_cell(best, 'infections_averted')} infections."
         )
     else:
         lead.append("No scenario averts any infections.")
@@ -65,7 +67,8 @@ def summarise(found: Scenarios) -> Summary:
         Table("Scenarios", (), [(row["scenario"], row["settings"]) for row in others]),
     ]
     method = [
-        f"Intervals are over {found._readies[BASELINE].count - 1} draws from the fit, the same for every scenario."
+        f"Intervals are over {found._readies[BASELINE].count - 1} draws from the fit, the same "
+        "for every scenario."
     ] * is_fitted
     figures = [
         Figure("Infected in the baseline", *_texts(base, "total_infected")),

@@ -49,7 +49,8 @@ def summarise(found: Simulation) -> Summary:
     model, count = found.model, len(found._report)
     span = f"from {moment(model, found.times[0], 6)} to {moment(model, found.times[-1], 6)}"
     method = [
-        f"The equations were solved by Adams-Bashforth ({found._solver}), at a step of {model.step:g}."
+        f"The equations were solved by Adams-Bashforth ({found._solver}), at a step of "
+        f"{model.step:g}."
         if found._solver
         else _METHODS[model.dynamics].format(step=model.step)
     ]
@@ -70,13 +71,14 @@ def summarise(found: Simulation) -> Summary:
             plots=kinds,
         )
     values = _totals(found)
+    columns: dict[str, Any]
     if count > 1:
         columns = {"run": range(1, len(values) + 1)} | ({} if summary else dict(found._over))
         table = excerpt(
             f"At {moment(model, found.times[-1], 6)}",
             columns | {n: values[:, -1, k] for k, n in enumerate(model.compartments)},
             ends=True,
-        )  # type: ignore[arg-type]
+        )
         return Summary(title, [], [table], method, model=model, seed=found.seed, plots=kinds)
     dates = model.clock.dates(found.times, model.time_unit)
     columns = {"time": found.times, **({"date": dates} if dates else {})} | dict(
@@ -115,7 +117,10 @@ def _run_lead(found: Simulation, values: np.ndarray) -> list[str]:
     if not found.model.structure.infectious:
         return []
     infectious, _ = _infectious(found, values)
-    top = f"{number(infectious.max(), 3)}, at {moment(found.model, found.times[infectious.argmax()], 6)}"
+    top = (
+        f"{number(infectious.max(), 3)}, at "
+        f"{moment(found.model, found.times[infectious.argmax()], 6)}"
+    )
     return [
         f"Among the outputs, the most infectious are {top}.",
         f"At the end there are {number(infectious[-1], 3)}.",
@@ -138,7 +143,8 @@ def _chance_lead(summary: dict[str, Any]) -> list[str]:
     if summary["major"]["runs"]:
         total = summary["major"]["total_infected"]
         lead.append(
-            f"The others are major outbreaks, which infect {number(total['median'])} at the median, and {number(total['lower'])} to {number(total['upper'])} in 95% of them."
+            f"The others are major outbreaks, which infect {number(total['median'])} at the "
+            f"median, and {number(total['lower'])} to {number(total['upper'])} in 95% of them."
         )
     return lead + [
         f"{summary['still_going']:,} are still going at the end, and count with their cases so far."

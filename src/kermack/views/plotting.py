@@ -34,6 +34,7 @@ def plot(
         )
     sources = result._sources() if hasattr(result, "_sources") else result.sources
     target = None if path is None else files.check_output(path, ENDINGS, sources)
+    figure: Figure
     if ax is not None:
         figure = (getattr(ax, "flat", ax)[0] if hasattr(ax, "__len__") else ax).figure
     elif target is None:

@@ -77,9 +77,7 @@ def summarise(result: Result) -> Summary:
     return found
 
 
-def excerpt(
-    title: str, columns: Mapping[str, Sequence[Any]], most: int = 12, ends: bool = False
-) -> Table:
+def excerpt(title: str, columns: Mapping[str, Any], most: int = 12, ends: bool = False) -> Table:
     """Some rows of a long table: evenly spread, or else its first and last."""
     length = len(next(iter(columns.values())))
     rows = list(range(length))

@@ -77,7 +77,8 @@ def notebook(result: Result) -> str:
 
     def tag(name: str, text: str, style: str = "") -> str:
         # The class keeps a notebook's MathJax away from dollar signs in users' text.
-        return f'<{name} class="tex2jax_ignore mathjax_ignore" style="{style}">{html.escape(text)}</{name}>'
+        marks = f'class="tex2jax_ignore mathjax_ignore" style="{style}"'
+        return f"<{name} {marks}>{html.escape(text)}</{name}>"
 
     parts = [tag("h4", summary.title), tag("p", " ".join(summary.lead))]
     parts += [

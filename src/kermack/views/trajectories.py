@@ -101,7 +101,7 @@ def draw_compartments(trace: tracing.Trace, canvas: Canvas) -> None:
         cv.people_axis(ax, cv.people_label(sizes[0].sum()))
         ax.set_xlim(times[0], times[-1])
     cv.time_axis(axes[-1], model)
-    cv.legend(axes[0])
+    cv.legend(axes[0], axes[1:])
 
 
 def draw_incidence(ready: Ready, until: float | None, canvas: Canvas) -> None:
@@ -130,7 +130,10 @@ def draw_phase(ready: Ready, until: float | None, canvas: Canvas) -> None:
     structure, (ax,) = ready.model.structure, canvas.panels(size=(6.0, 4.6))
     own = tracing.trace(ready, until)
     others = tracing.trace(
-        tracing.other_starts(ready), float(own.times[-1] + 2 * np.ptp(own.times)), strict=False
+        tracing.other_starts(ready),
+        float(own.times[-1] + 2 * np.ptp(own.times)),
+        strict=False,
+        points=6000,
     )
     for trace, colour, width, label in (
         (others, cv.SKY, 1.1, "Other starts"),

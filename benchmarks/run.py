@@ -1,0 +1,131 @@
+"""Every speed benchmark, Kermack beside its peers: python benchmarks/run.py [SECTION ...]"""
+
+import platform
+import sys
+import tempfile
+from pathlib import Path
+
+from timing import measure
+from waiting import FIT
+
+
+def show(name, found, ours=None):
+    """A peer's line ends in how many times as long it takes as `ours`."""
+    if found is None:
+        print(f"  {name:<26}absent")
+        return None
+    seconds = found["seconds"]
+    factor, unit = next(
+        pair for pair in ((1, "s"), (1e3, "ms"), (1e6, "µs"), (1e9, "ns")) if seconds * pair[0] >= 1
+    )
+    line = (
+        f"  {name:<26}{seconds * factor:7.3g} {unit:<3}{found['threads']} thread(s) "
+        f"{found['megabytes']:5.0f} MB"
+    )
+    line += f"  error {found['error']:.1e} N" if "error" in found else ""
+    line += f"  ready in {found['ready']:.2f} s" if "ready" in found else ""
+    print(line + (f"  {seconds / ours['seconds']:.3g}×" if ours else ""), flush=True)
+    return found
+
+
+def beside(title, module, ours, *peers, threads=1):
+    """Each side is the name of a function of `module`, with its arguments."""
+    print(title)
+    own = show("kermack", measure(module, *ours, threads=threads))
+    for peer in peers:
+        show(peer[0].rsplit("_", 1)[0], measure(module, *peer), own)
+    return own
+
+
+def solving():
+    beside("One SIR run, 161 outputs", "solving", ["kermack_one"], ["odeint_one"], ["heyoka_one"])
+    peers = ["odeint_one"], ["heyoka_many"], ["diffrax_many"]
+    one = beside("10,240 SIR runs, each", "solving", ["kermack_many", 1], *peers)
+    show(
+        "one core, against two",
+        one,
+        show("kermack, two cores", measure("solving", "kermack_many", 2, threads=2)),
+    )
+
+
+def groups():
+    beside(
+        "SEIR in 16 groups",
+        "solving",
+        ["kermack_groups", 16],
+        ["odeint_groups", 16],
+        ["heyoka_groups", 16],
+    )
+    beside("SEIR in 400 groups", "solving", ["kermack_groups", 400], ["odeint_groups", 400])
+
+
+def chance():
+    one = beside("Gillespie SIR, an event", "chance", ["kermack_exact", 1], ["rebop_exact"])
+    show(
+        "one core, against two",
+        one,
+        show("kermack, two cores", measure("chance", "kermack_exact", 2, threads=2)),
+    )
+    beside(
+        "Binomial SIR, a run of 1,600 steps",
+        "chance",
+        ["kermack_binomial", 2],
+        ["numpy_binomial"],
+        threads=2,
+    )
+
+
+def fitting():
+    beside(
+        "Boarding school, the fit (Kermack's with all profiles)",
+        "fitting",
+        ["kermack_fit"],
+        ["nelder_mead_fit"],
+    )
+    peers = ["emcee_posterior"], ["numpyro_posterior"]
+    beside("Boarding school, an effective posterior draw", "fitting", ["kermack_posterior"], *peers)
+    beside("A forecast from 16 weeks of daily counts", "fitting", ["kermack_forecast"])
+
+
+def waiting():
+    beside("The README's fit, whole process", "waiting", ["process", *FIT], ["plain_script"])
+    beside("kermack --help", "waiting", ["process", "-m", "kermack", "--help"])
+    beside(
+        "import kermack, with Python's own start", "waiting", ["process", "-c", "import kermack"]
+    )
+    beside("The compile before the first fit", "waiting", ["first_compile"])
+    beside("analyze, the slowest built-in model, whole process", "waiting", ["slowest_analysis"])
+    beside("A slider's request, median", "waiting", ["slider"], threads=2)
+
+
+def reading():
+    with tempfile.TemporaryDirectory() as folder:
+        for rows in (100_000, 1_000_000):
+            path = str(Path(folder) / "regions.csv")
+            measure("waiting", "write_regions", path, rows)
+            beside(
+                f"One region of {rows:,} rows",
+                "waiting",
+                ["kermack_read", path],
+                ["pandas_read", path],
+            )
+
+
+def scaling():
+    sizes = {"outputs": 100_000, "runs": 10_240, "sweep": 100_000, "chance": 10_000, "regions": 10}
+    print("Ten times the size")
+    for what, size in sizes.items():
+        usual = show(f"{what}, {size:,}", measure("waiting", "scaled", what, size))
+        show(f"{what}, {10 * size:,}", measure("waiting", "scaled", what, 10 * size), usual)
+
+
+if __name__ == "__main__":
+    sections = {
+        f.__name__: f for f in (solving, groups, chance, fitting, waiting, reading, scaling)
+    }
+    print(
+        f"Python {platform.python_version()} on {platform.machine()}. × is the time against "
+        "Kermack's."
+    )
+    for name in sys.argv[1:] or sections:
+        sections[name]()

@@ -1,0 +1,168 @@
+import json
+
+import numpy as np
+import pytest
+from oracles import codes, integrate
+
+import kermack as km
+
+VITAL = """
+S -> E at b * S * I
+E -> I at k * E
+I -> R at a * I
+-> S at mu * K
+""" + "\n".join(f"{name} -> at mu * {name}" for name in "SEIR")
+ARINO = """
+S -> L at b * S * (eps * L + I + delta * A)
+L -> I at p * k * L
+L -> A at (1 - p) * k * L
+I -> R at alpha * I
+A -> R at eta * A
+"""
+
+
+def by_formula(found, **values):
+    run = km.simulate(f"-> Z at {found.R0_formula.replace('N', 'people')}", **values, until=1)
+    return run.values[-1, 0]
+
+
+def test_seir_with_births_and_deaths():
+    values = {"b": 0.001, "k": 0.3, "a": 0.2, "mu": 0.01, "K": 1000}
+    found, number = km.analyze(VITAL, S=500, I=1, **values), 0.3 / (0.31 * 0.21)
+    assert [found.R0, by_formula(found, **values)] == pytest.approx([number] * 2)
+    free, endemic = found.equilibria
+    assert (free.stability, endemic.stability) == ("unstable", "stable")
+    assert endemic.state["S"] == pytest.approx(1000 / number)
+    assert found.endemic
+    assert found.total_infected is None
+    assert km.analyze(VITAL, S=500, I=1, **values, until=100).total_infected > 500
+
+
+def test_latent_symptomatic_and_asymptomatic_routes_add_up():
+    values = {"b": 0.001, "eps": 0.2, "delta": 0.5, "p": 0.6, "k": 0.5, "alpha": 0.25, "eta": 0.3}
+    found, number = km.analyze(ARINO, N=1000, **values), 0.2 / 0.5 + 0.6 / 0.25 + 0.5 * 0.4 / 0.3
+    assert [found.R0, by_formula(found, **values, people=1000)] == pytest.approx([number] * 2)
+    assert found.infectious == ("L", "I", "A")
+
+
+def test_ross_macdonald_says_which_number_it_shows():
+    found = km.analyze("ross-macdonald", N=1000, a=0.3, b=0.5, c=0.4, m=10, gamma=0.05, mu=0.1)
+    assert pytest.approx(6) == found.R0
+    assert found.herd_immunity == pytest.approx(1 - 1 / 36)
+    assert "the square, 36" in " ".join(found.notes)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_the_engine_agrees_with_the_closed_forms(seed):
+    rng = np.random.default_rng(seed)
+    people = 10 ** rng.uniform(2, 9)
+    sir = km.model(
+        "sir",
+        N=people,
+        I=people * 10 ** rng.uniform(-8, -1),
+        R=0.1 * people,
+        R0=rng.uniform(1.3, 12),
+        gamma=rng.uniform(0.1, 1),
+    )
+    closed, solved = km.analyze(sir), km.analyze(sir, until=5000)
+    assert (closed.closed_form, solved.closed_form) == (True, False)
+    for key in ("peak", "peak_incidence"):
+        assert vars(getattr(solved, key)) == pytest.approx(vars(getattr(closed, key)), rel=1e-6)
+    assert solved.final == pytest.approx(closed.final, abs=1e-9 * people)
+    assert solved.total_infected == pytest.approx(closed.total_infected, rel=1e-9)
+
+
+def test_renaming_and_reordering_changes_nothing():
+    other = "I -> S at g * I\nE -> I at s * E\nR -> E at b * R * I / N".replace("I", "Ill")
+    one = km.analyze("seir", N=1e5, I=3, beta=0.5, sigma=0.3, gamma=0.2)
+    two = km.analyze(other, N=1e5, Ill=3, b=0.5, s=0.3, g=0.2)
+    for key in ("R0", "threshold", "growth_rate", "total_infected", "extinction_probability"):
+        assert getattr(two, key) == pytest.approx(getattr(one, key), rel=1e-8)
+    assert vars(two.peak) == pytest.approx(vars(one.peak), rel=1e-7)
+    assert two.final["R"] == pytest.approx(one.final["S"])
+    assert km.analyze("Y -> Z at Y / D\nX -> Y at c * X * Y", X=90, Y=10, c=0.01, D=3).closed_form
+
+
+def test_seir_against_scipy():
+    def slopes(t, y):
+        return [
+            -0.5 * y[0] * y[2] / 1e4,
+            0.5 * y[0] * y[2] / 1e4 - 0.3 * y[1],
+            0.3 * y[1] - 0.2 * y[2],
+        ]
+
+    times = np.linspace(0, 100, 100_001)
+    s, _, i = integrate(slopes, [9990, 0, 10], times).T
+    found = km.analyze("seir", N=1e4, I=10, beta=0.5, sigma=0.3, gamma=0.2)
+    assert (found.peak.time, found.peak.size) == (
+        pytest.approx(times[i.argmax()], abs=1e-3),
+        pytest.approx(i.max()),
+    )
+    assert found.peak_incidence.size == pytest.approx((0.5 * s * i / 1e4).max())
+    assert found.growth_rate == pytest.approx(max(np.roots([1, 0.5, 0.3 * (0.2 - 0.5 * 0.999)])))
+    assert found.elasticities["R0"] == pytest.approx({"beta": 1, "sigma": 0, "gamma": -1})
+
+
+def test_sirs_line_of_equilibria_is_never_called_stable():
+    before, after = km.analyze("sir-mass-action", N=1000, I=50, beta=0.001, gamma=0.5).equilibria
+    assert (before.eigenvalues, before.stability) == (pytest.approx((0.5, 0)), "unstable")
+    assert (after.eigenvalues, after.stability) == (
+        pytest.approx((0, 0.186806996 - 0.5)),
+        "neutral",
+    )
+
+
+def test_elasticity_of_the_final_size():
+    found = km.analyze("sir", N=1, I=1e-12, beta=2, gamma=1)
+    size = found.total_infected
+    assert found.elasticities["total_infected"]["beta"] == pytest.approx(
+        2 * (1 - size) / (1 - 2 * (1 - size)), rel=1e-5
+    )
+
+
+@pytest.mark.parametrize("name", km.models())
+def test_without_values_there_are_equations_and_a_formula(name):
+    found = km.analyze(name)
+    assert len(found.equations) >= len(found.model.compartments)
+    assert (found.R0_formula is None) == (name == "si")
+    assert found.R0 is None
+    assert "NaN" not in json.dumps(found.to_dict())
+
+
+def test_equations_as_text_and_latex():
+    found = km.analyze("sir")
+    assert found.equations[1] == "dI/dt = beta * S * I / N - gamma * I"
+    assert found.equations_latex[2] == r"\frac{dR}{dt} = \gamma \, I"
+
+
+def test_r0_as_a_setting_and_the_two_conventions():
+    assert km.analyze("seirs", N=1e4, R0=2.5, sigma=1, gamma=0.2, omega=0.1).model.parameters[
+        "beta"
+    ] == pytest.approx(0.5)
+    assert km.analyze("sir-mass-action", N=100, R0=2, gamma=1).beta_conventions == pytest.approx(
+        {"mass_action": 0.02, "frequency_dependent": 2}
+    )
+    for name, beta, warned in (
+        ("sir", 3e-4, True),
+        ("sir-mass-action", 0.3, True),
+        ("sir", 0.3, False),
+    ):
+        assert (
+            "check-beta-convention" in codes(km.analyze(name, N=1000, beta=beta, gamma=0.1))
+        ) == warned
+
+
+def test_what_cannot_be_said_has_its_reason():
+    assert "no flow infects" in km.analyze("A -> B at A", A=5).notes[-1]
+    imported = km.analyze("sir", "S -> I at 0.001 * S", N=100, beta=1, gamma=0.5, until=50)
+    assert imported.R0 is None
+    assert "no disease-free state" in " ".join(imported.notes)
+    assert imported.total_infected > 50
+    changing = km.analyze("sir", "beta = 0.5, 0.05 from 10", N=1e4, gamma=0.2)
+    assert (changing.R0, changing.peak.time) == pytest.approx((2.5, 10))
+
+
+def test_discrete_time_has_its_own_peak_and_growth():
+    found = km.analyze("sir-mass-action", N=100, I=10, beta=0.1, gamma=0.3, dynamics="discrete")
+    assert (found.peak.time, found.peak.size, found.total_infected) == pytest.approx((1, 97, 100))
+    assert found.growth_rate == pytest.approx(np.log(1 + 9 - 0.3))
