@@ -28,23 +28,33 @@ def show(name, found, ours=None):
     return found
 
 
-def beside(title, module, ours, *peers, threads=1):
-    """Each side is the name of a function of `module`, with its arguments."""
+def beside(title, module, ours, *peers, threads=1, rounds=3):
+    """Each side is a function of `module` with its arguments.
+
+    The sides take turns and each keeps its best round, since a shared machine's speed drifts.
+    """
     print(title)
-    own = show("kermack", measure(module, *ours, threads=threads))
-    for peer in peers:
-        show(peer[0].rsplit("_", 1)[0], measure(module, *peer), own)
-    return own
+    sides = [(ours, threads), *((peer, 1) for peer in peers)]
+    turns = [[measure(module, *side, threads=k) for side, k in sides] for _ in range(rounds)]
+    own, *others = (
+        min(found, key=lambda one: one["seconds"]) if found[0] else None
+        for found in zip(*turns, strict=True)
+    )
+    show("kermack", own)
+    for peer, found in zip(peers, others, strict=True):
+        show(peer[0].rsplit("_", 1)[0], found, own)
 
 
 def solving():
     beside("One SIR run, 161 outputs", "solving", ["kermack_one"], ["odeint_one"], ["heyoka_one"])
     peers = ["odeint_one"], ["heyoka_many"], ["diffrax_many"]
-    one = beside("10,240 SIR runs, each", "solving", ["kermack_many", 1], *peers)
-    show(
-        "one core, against two",
-        one,
-        show("kermack, two cores", measure("solving", "kermack_many", 2, threads=2)),
+    beside("10,240 SIR runs, each", "solving", ["kermack_many", 1], *peers)
+    beside(
+        "The same on two cores, and on one",
+        "solving",
+        ["kermack_many", 2],
+        ["kermack_many", 1],
+        threads=2,
     )
 
 
@@ -60,11 +70,13 @@ def groups():
 
 
 def chance():
-    one = beside("Gillespie SIR, an event", "chance", ["kermack_exact", 1], ["rebop_exact"])
-    show(
-        "one core, against two",
-        one,
-        show("kermack, two cores", measure("chance", "kermack_exact", 2, threads=2)),
+    beside("Gillespie SIR, an event", "chance", ["kermack_exact", 1], ["rebop_exact"])
+    beside(
+        "The same on two cores, and on one",
+        "chance",
+        ["kermack_exact", 2],
+        ["kermack_exact", 1],
+        threads=2,
     )
     beside(
         "Binomial SIR, a run of 1,600 steps",
@@ -83,7 +95,13 @@ def fitting():
         ["nelder_mead_fit"],
     )
     peers = ["emcee_posterior"], ["numpyro_posterior"]
-    beside("Boarding school, an effective posterior draw", "fitting", ["kermack_posterior"], *peers)
+    beside(
+        "Boarding school, an effective posterior draw",
+        "fitting",
+        ["kermack_posterior"],
+        *peers,
+        rounds=1,
+    )
     beside("A forecast from 16 weeks of daily counts", "fitting", ["kermack_forecast"])
 
 
@@ -93,8 +111,13 @@ def waiting():
     beside(
         "import kermack, with Python's own start", "waiting", ["process", "-c", "import kermack"]
     )
-    beside("The compile before the first fit", "waiting", ["first_compile"])
-    beside("analyze, the slowest built-in model, whole process", "waiting", ["slowest_analysis"])
+    beside("The compile before the first fit", "waiting", ["first_compile"], rounds=1)
+    beside(
+        "analyze, the slowest built-in model, whole process",
+        "waiting",
+        ["slowest_analysis"],
+        rounds=1,
+    )
     beside("A slider's request, median", "waiting", ["slider"], threads=2)
 
 

@@ -15,12 +15,13 @@ TOLERANCES = [10 ** (-k / 4) for k in range(16, 48)]
 
 
 def slopes(y, t, beta):
-    new, out = beta * y[0] * y[1] / N, GAMMA * y[1]
-    return -new, new - out, out
+    """In the manner of the example in odeint's manual."""
+    s, i, _ = y
+    return [-beta * s * i / N, beta * s * i / N - GAMMA * i, GAMMA * i]
 
 
 def timed(solver_for, count=None, exact=None, people=N):
-    """`solver_for(tolerance)` gives a function that returns runs, of which the first are checked."""
+    """`solver_for(tolerance)` gives a function that returns runs. The first are checked."""
     if exact is None:
         exact = np.array([odeint(slopes, START, TIMES, (b,), rtol=1e-13, atol=1e-13) for b in FEW])
 

@@ -8,14 +8,15 @@ import sys
 import time
 from pathlib import Path
 
-ONE_THREAD = {
+ENVIRONMENT = {
+    "PYTHONDONTWRITEBYTECODE": "",  # an installed package has its bytecode
     "OPENBLAS_NUM_THREADS": "1",
     "OMP_NUM_THREADS": "1",
     "XLA_FLAGS": "--xla_cpu_multi_thread_eigen=false intra_op_parallelism_threads=1",
 }
 
 
-def best(work, seconds=1.5, least=3):
+def best(work, seconds=0.7, least=3):
     """The shortest of repeated timings, after one that is not counted. Noise only ever adds."""
     work()
     found, deadline = [], time.perf_counter() + seconds
@@ -36,7 +37,7 @@ def measure(module, function, *arguments, threads=1):
     call = json.dumps([module, function, arguments, threads])
     done = subprocess.run(
         [sys.executable, __file__, call],
-        env=os.environ | ONE_THREAD,
+        env=os.environ | ENVIRONMENT,
         capture_output=True,
         text=True,
         cwd=Path(__file__).parent,

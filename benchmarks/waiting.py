@@ -12,7 +12,7 @@ from pathlib import Path
 
 from timing import best
 
-FIT = "-m kermack fit sir boarding-school N=763 I=1 --prevalence in_bed".split()
+FIT = ["-m", "kermack", "fit", "sir", "boarding-school", "N=763", "I=1", "--prevalence", "in_bed"]
 PLAIN_SCRIPT = """
 import sys, pandas as pd
 from scipy.integrate import odeint

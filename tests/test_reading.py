@@ -351,3 +351,16 @@ def test_agencies_files(shared, name, options, expected):
 def test_summing_totals_with_their_parts_is_warned_of(shared):
     found = km.read(shared / "surveillance/rki_influenza_isoweek.tsv", column="Fallzahl", sum=True)
     assert codes(found) == {"sum-includes-total"}
+
+
+@pytest.mark.parametrize("kind", [*TWINS, "quoted"])
+def test_the_search_for_rows_in_large_files_finds_the_same(write, monkeypatch, kind):
+    quoted = 'date,cases,remark\n2020-03-12,5,"two\nlines"\n"2020-03-13", 980\n'
+    path, options = (
+        write(TWINS.get(kind, quoted)),
+        {"where": "place=here" if kind == "wide" else ["cases=5", "cases=980"]},
+    )
+    usual = km.read(path, **options, column=None if kind == "wide" else "cases").to_dict()
+    monkeypatch.setattr("kermack.data.containers._LARGE", 0)
+    assert km.read(path, **options, column=None if kind == "wide" else "cases").to_dict() == usual
+    assert usual["rows"] >= 2

@@ -45,6 +45,9 @@ __all__ = [
 ]
 
 _Real = Any  # a float where every argument is one, and otherwise an array
+_POWERS = np.arange(18, 1, -1)
+_SERIES = np.array([1 / math.factorial(k) for k in _POWERS])
+_GAUSS = np.polynomial.legendre.leggauss(20)
 _POSITIVE = ("threshold", "gamma", "beta", "N", "R0", "S", "S_final")
 
 
@@ -73,7 +76,7 @@ def _plain(array: np.ndarray) -> _Real:
 def _bend(z: np.ndarray) -> np.ndarray:
     """exp(-z) - 1 + z, by its series where the terms would cancel."""
     small = np.clip(z, -0.5, 0.5)
-    series = np.polyval([1 / math.factorial(k) for k in range(18, 1, -1)], -small) * small**2
+    series = ((-small[..., None]) ** _POWERS) @ _SERIES
     return np.asarray(np.where(np.abs(z) < 0.5, series, np.expm1(-z) + z))
 
 
@@ -112,7 +115,7 @@ def _time_to(z: np.ndarray, S0: np.ndarray, I0: np.ndarray, p: np.ndarray) -> np
     excess = np.maximum(S0 - p, 0.0)
     pole = np.minimum(2 * seed / (excess + np.sqrt(excess**2 + 2 * S0 * seed) + 1e-300), 1.0)
     length = np.log1p(z / pole)
-    nodes, weights = np.polynomial.legendre.leggauss(20)
+    nodes, weights = _GAUSS
     total, panels = np.zeros(z.shape[:-1]), math.ceil(length.max(initial=0.0)) + 1
     for panel in range(panels):
         at = pole * np.expm1(length * (panel + (nodes + 1) / 2) / panels)
@@ -183,13 +186,15 @@ def peak_incidence(
 ) -> tuple[_Real, _Real]:
     """The time and the size of the highest rate of new infections, which comes when I = S - p."""
     s0, i0, p, g = _checked(S0=S0, I0=I0, threshold=threshold, gamma=gamma)
-    low, high = np.zeros(s0.shape), np.where(s0 - p > i0, _log_ratio(s0, p), 0.0)
-    for _ in range(90):
-        z = (low + high) / 2
-        rising = s0 - p + s0 * np.expm1(-z) > _infectious(z, s0, i0, p)
-        low, high = np.where(rising, z, low), np.where(rising, high, z)
-    size = g / p * s0 * np.exp(-high) * _infectious(high, s0, i0, p)
-    return _plain(_time_to(high, s0, i0, p) / g), _plain(size)
+    z = np.zeros(s0.shape)
+    for _ in range(200):  # S - p - I is convex and falls, so Newton's method rises to its root
+        excess = np.maximum(s0 - p + s0 * np.expm1(-z) - _infectious(z, s0, i0, p), 0.0)
+        step = excess / np.maximum(2 * s0 * np.exp(-z) - p, 0.5 * p)
+        z = z + step
+        if (step <= 1e-15 * z).all():
+            break
+    size = g / p * s0 * np.exp(-z) * _infectious(z, s0, i0, p)
+    return _plain(_time_to(z, s0, i0, p) / g), _plain(size)
 
 
 def final_size(*, S0: ArrayLike, I0: ArrayLike, threshold: ArrayLike) -> _Real:

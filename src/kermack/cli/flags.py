@@ -124,7 +124,7 @@ VERBS = {
             Flag("over", str, "FILE", "A run for each row of this table of values."),
             Flag("runs", int, "K", "The number of stochastic runs."),
             Flag("solver", str, "ab1..ab5", "Adams-Bashforth of this order, at a fixed --step."),
-            Flag("tolerance", float, "TOL", "The adaptive solver's relative error. Default: 1e-8."),
+            Flag("tolerance", float, "TOL", "The adaptive solver's relative error. Default: 3e-8."),
             *(*MODEL, SEED, *SHARING, *OUTPUT),
         ),
     ),

@@ -52,7 +52,8 @@ def _command(name: str, arguments: list[str]) -> Callable[..., None]:
     first = inspect.Parameter(
         "words", inspect.Parameter.KEYWORD_ONLY, default=None, annotation=words
     )
-    parameters = [first, *map(_option, (*verb.flags, DEBUG))]
+    # Building options takes time, so only the verb that was asked for gets its own.
+    parameters = [first, *map(_option, (*verb.flags, DEBUG) if name in arguments else ())]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {one.name: one.annotation for one in parameters}
     return command

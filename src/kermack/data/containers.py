@@ -11,6 +11,7 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from importlib import resources
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -24,6 +25,7 @@ from kermack.errors import InputError, listing, suggestion
 
 MOST_BYTES = 1_000_000_000  # as stored, and unpacked
 MOST_COLUMNS = 20_000
+_LARGE = 1_000_000  # bytes, from which a search for rows is worth loading pandas
 
 DataLike = Any  # a path, a built-in name, "-", an open file, a DataFrame, a Series or a mapping
 Row = Sequence[Cell]
@@ -40,6 +42,7 @@ class Sheet:
     unfinished: bool = False  # whether the text stops without a line end
     notes: tuple[str, ...] = ()
     sources: tuple[Path, ...] = ()
+    rows_with: Callable[[int, Callable[[str], bool]], Any] | None = None  # as `delimited` has it
 
 
 def data_sets() -> list[str]:
@@ -54,7 +57,7 @@ def open_sheet(source: DataLike, selection: Selection, typed_names: Sequence[str
         return _from_memory(source)
     name, raw, paths = _bytes_of(source)
     raw = _unpacked(raw, name)
-    if not raw.strip(b" \t\r\n\xef\xbb\xbf\xff\xfe\0"):
+    if len(raw) < _LARGE and not raw.strip(b" \t\r\n\xef\xbb\xbf\xff\xfe\0"):
         raise InputError(f"{name} is empty. It needs a header and rows of counts.")
     if raw.startswith((b"PK\x03\x04", b"\xd0\xcf\x11\xe0")):
         options.refuse("applies to text, and this is a spreadsheet.", encoding=selection.encoding)
@@ -83,12 +86,13 @@ def _bytes_of(source: DataLike) -> tuple[str, bytes, tuple[Path, ...]]:
     try:
         _check_size(path.stat().st_size, path.name)
         with path.open("rb") as file:
-            return path.name, _limited(file, path.name), (path.resolve(),)
+            raw = file.read() if path.is_file() else _limited(file, path.name)
+        return path.name, raw, (path.resolve(),)
     except OSError as error:
         raise InputError(f"Cannot read '{path}': {error.strerror}. Name a data file.") from error
 
 
-def _limited(file: BinaryIO | gzip.GzipFile, name: str) -> bytes:
+def _limited(file: BinaryIO, name: str) -> bytes:
     held = io.BytesIO()
     while piece := file.read(1 << 22):
         held.write(piece.encode() if isinstance(piece, str) else piece)
@@ -144,6 +148,9 @@ def _from_text(raw: bytes, name: str, stated: str | None, typed_names: Sequence[
         {"format": "text", **facts, "separator": delimited.NAMES.get(separator, separator)},
         unfinished=not {10, 13} & set(raw[-4:].rstrip(b"\0")[-1:]),
         notes=notes * guessed,
+        rows_with=partial(delimited.rows_with, raw, encoding, separator)
+        if len(raw) > _LARGE
+        else None,
     )
 
 

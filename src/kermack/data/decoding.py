@@ -47,7 +47,7 @@ def find_encoding(
             f"{name} is binary, and none of the formats that Kermack reads. Save the table as CSV, "
             "xlsx, xls, ods or JSON."
         )
-    if _first_bad_byte(raw, "utf-8") is None:
+    if raw.isascii() or _first_bad_byte(raw, "utf-8") is None:
         return "utf-8", False
     return _legacy(raw, typed), True
 

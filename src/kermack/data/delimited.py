@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 import csv
+import io
 import itertools
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
 
 from kermack.data.cells import Cell, clean
 from kermack.data.dates import spelling
@@ -15,6 +18,7 @@ from kermack.errors import InputError
 
 NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "spaces"}
 _DECLARED = re.compile(r'"?sep=(.)"?[,;\t ]*$', re.IGNORECASE)
+_PIECE = 1 << 20  # bytes
 _SAMPLE = 300  # lines
 
 
@@ -83,3 +87,36 @@ def rows(lines: Iterator[str], separator: str, name: str) -> Iterator[tuple[int,
             f"{name}, line {opened}: a quote opens and never closes, or a cell is over 131,072 "
             "characters. If the file is cut off, download it again."
         )
+
+
+def rows_with(
+    raw: bytes, encoding: str, separator: str, column: int, keep: Callable[[str], bool]
+) -> list[tuple[int, list[str]]] | None:
+    """The rows whose cell in `column` is kept, found by pandas' parser, which suits large files.
+
+    None where rows are not simply lines, or the text is malformed: `rows` then deals with it.
+    """
+    import pandas as pd
+
+    if separator == " " or not separator.isascii() or "a\n".encode(encoding)[-2:] != b"a\n":
+        return None
+    layout = {"sep": separator, "header": None, "names": range(column + 1), "usecols": [column]}
+    layout["index_col"] = False
+    exactly = {"skip_blank_lines": False, "skipinitialspace": True, "na_filter": False}
+    try:
+        found = pd.read_csv(
+            io.BytesIO(raw), encoding=encoding, dtype="category", **layout, **exactly
+        )
+    except ValueError:
+        return None
+    cells, data = found[column].cat, np.frombuffer(raw, np.uint8)
+    pieces = (
+        start + np.flatnonzero(data[start : start + _PIECE] == 10)
+        for start in range(0, len(raw), _PIECE)
+    )
+    edges = np.concatenate([[-1], *pieces, np.full(int(raw[-1] != 10), len(raw))])
+    if len(edges) - 1 != len(found):
+        return None
+    kept = np.flatnonzero(np.array([keep(cell) for cell in cells.categories], bool)[cells.codes])
+    lines = (raw[edges[k] + 1 : edges[k + 1]].decode(encoding) for k in kept)
+    return list(zip((kept + 1).tolist(), _reader(lines, separator), strict=True))

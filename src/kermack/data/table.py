@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import itertools
+import math
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -158,8 +159,14 @@ class _Matcher(dict[Cell, bool]):
 def _where(
     table: Table, rows: Iterator[tuple[int, Row]], selection: Selection
 ) -> Iterator[tuple[int, Row]]:
-    for column, values in _conditions(table, selection).items():
-        rows = _kept(rows, column, _Matcher(values))
+    for position, (column, values) in enumerate(_conditions(table, selection).items()):
+        keep, search = _Matcher(values), table.sheet.rows_with
+        found = search(column, keep.__getitem__) if search and not position else None
+        if found is None:
+            rows = _kept(rows, column, keep)
+        else:
+            first = next(rows, (math.inf,))[0]  # the line at which the body starts
+            rows = iter([item for item in found if item[0] >= first])
     return rows
 
 

@@ -13,6 +13,7 @@ from __future__ import annotations
 from functools import reduce
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 
 from kermack.language.expression import TIME, Expr, Name, Number
@@ -25,8 +26,19 @@ _INTRINSICS = {"sqrt": "sqrt", "abs": "fabs", "floor": "floor", "ceil": "ceil"}
 _FUSED = ("contract",)
 
 
+def block_rows(width: int) -> int:
+    return 8 if width <= 8 else 16  # wider blocks were measured to be slower
+
+
+def in_blocks(contacts: np.ndarray) -> np.ndarray:
+    """The contact matrix as the code reads it: for each block of rows, column after column."""
+    rows = block_rows(len(contacts))
+    padded = np.pad(contacts, ((0, -len(contacts) % rows), (0, 0)))
+    return padded.reshape(-1, rows, len(contacts)).transpose(0, 2, 1)
+
+
 def generate(system: System, kind: str, lanes: int, columns: int) -> str:
-    """The module that defines `kind`. `columns` is the address of the contact matrix's columns."""
+    """The module that defines `kind`. `columns` is the address of the contacts `in_blocks`."""
     emitter = _Emitter(system, kind, lanes, columns)
     values = {"slopes": emitter.slopes, "rates": emitter.rates, "transfers": emitter.transfers}
     for row, value in enumerate(values[kind]()):
@@ -164,44 +176,57 @@ class _Emitter:
             b.store(self.call(name, _DOUBLE, [b.load(place) for place in places]), places[0])
             return carried
 
-        self.loop(body, self.zero)
+        self.loop(body, _INDEX(0), self.width)
         return self.load(self.row(slots[0], 0))
 
     def mix(self, shares: Code) -> Code:
-        """The contact matrix times `shares`, summed column by column."""
-        b, slot = self.builder, self.on_stack(shares)
+        """The contact matrix times `shares`, in blocks of rows whose sums stay in registers."""
+        b, slot, rows = self.builder, self.on_stack(shares), block_rows(self.width)
         matrix = b.inttoptr(ir.IntType(64)(self.columns), _DOUBLE.as_pointer())
+        kind, blocks = ir.VectorType(_DOUBLE, rows), -(-self.width // rows)
+        forces = self.room(blocks * rows)
 
-        def body(j: Code, force: Code) -> Code:
-            start = b.gep(matrix, [b.mul(j, _INDEX(self.width))])
-            term = b.fmul(
-                self.load(self.row(start, 0)), self.spread(b.load(b.gep(slot, [j]))), flags=_FUSED
-            )
-            return b.fadd(force, term, flags=_FUSED)
+        def piece(start: Code, offset: Code) -> Code:
+            return b.bitcast(b.gep(start, [b.mul(offset, _INDEX(rows))]), kind.as_pointer())
 
-        return self.loop(body, self.zero)
+        def block(i: Code, carried: Code) -> Code:
+            def column(j: Code, force: Code) -> Code:
+                entries = self.load(piece(matrix, b.add(b.mul(i, _INDEX(self.width)), j)))
+                term = b.fmul(entries, self.spread(b.load(b.gep(slot, [j])), kind), flags=_FUSED)
+                return b.fadd(force, term, flags=_FUSED)
 
-    def loop(self, body: Any, start: Code) -> Code:
-        """Runs `carried = body(index, carried)` for each index of a row."""
+            b.store(self.loop(column, kind(None), self.width), piece(forces, i), align=8)
+            return carried
+
+        self.loop(block, _INDEX(0), blocks)
+        return self.load(self.row(forces, 0))
+
+    def loop(self, body: Any, start: Code, count: int) -> Code:
+        """Runs `carried = body(index, carried)` for each index below `count`."""
         b = self.builder
         before, inside, after = b.block, b.append_basic_block(), b.append_basic_block()
         b.branch(inside)
         b.position_at_end(inside)
-        index, carried = b.phi(_INDEX), b.phi(self.type)
+        index, carried = b.phi(_INDEX), b.phi(start.type)
         result, following = body(index, carried), b.add(index, _INDEX(1))
         for phi, first, then in ((index, _INDEX(0), following), (carried, start, result)):
             phi.add_incoming(first, before)
-            phi.add_incoming(then, inside)
-        b.cbranch(b.icmp_signed("<", following, _INDEX(self.width)), inside, after)
+            phi.add_incoming(then, b.block)
+        b.cbranch(b.icmp_signed("<", following, _INDEX(count)), inside, after)
         b.position_at_end(after)
         return result
 
-    def on_stack(self, value: Code) -> Code:
+    def room(self, count: int) -> Code:
         b, block = self.builder, self.builder.block
         b.position_at_start(b.function.entry_basic_block)
-        slot = b.alloca(_DOUBLE, self.width)
+        slot = b.alloca(_DOUBLE, count)
+        slot.align = 64
         b.position_at_end(block)
-        b.store(value, self.row(slot, 0), align=8)
+        return slot
+
+    def on_stack(self, value: Code) -> Code:
+        slot = self.room(self.width)
+        self.builder.store(value, self.row(slot, 0), align=8)
         return slot
 
     def name(self, name: str) -> Code:
@@ -219,12 +244,12 @@ class _Emitter:
     def constant(self, value: float) -> Code:
         return self.spread(_DOUBLE(float(value)))
 
-    def spread(self, number: Code) -> Code:
-        if self.width == 1:
+    def spread(self, number: Code, kind: Any = None) -> Code:
+        kind = kind or self.type
+        if kind == _DOUBLE:
             return number
-        first = self.builder.insert_element(self.zero, number, _INDEX(0))
-        everywhere = ir.Constant(ir.VectorType(_INDEX, self.width), None)
-        return self.builder.shuffle_vector(first, first, everywhere)
+        first = self.builder.insert_element(kind(None), number, _INDEX(0))
+        return self.builder.shuffle_vector(first, first, ir.VectorType(_INDEX, kind.count)(None))
 
     def sum(self, terms: Any) -> Code:
         found = list(terms) or [self.zero]

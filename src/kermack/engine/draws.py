@@ -15,6 +15,7 @@ from kermack.engine.jit import inner, part
 
 _U = np.uint64
 _GOLDEN, _MIX1, _MIX2 = _U(0x9E3779B97F4A7C15), _U(0xBF58476D1CE4E5B9), _U(0x94D049BB133111EB)
+_ROOT_HALF = 0x3FE6A09E667F3BCD  # the bits of the square root of a half
 _FEW = 10.0  # the mean below which inversion beats rejection
 
 
@@ -45,7 +46,16 @@ def uniform(s: np.ndarray) -> float:
 
 @inner
 def exponential(stream: np.ndarray) -> float:
-    return -math.log(uniform(stream))
+    """Minus the logarithm of a uniform, by the series of artanh, which needs no call."""
+    word = np.float64(uniform(stream)).view(np.int64)
+    power = (word - _ROOT_HALF) >> 52
+    near_one = np.int64(word - (power << 52)).view(np.float64)
+    s = (near_one - 1.0) / (near_one + 1.0)
+    z = s * s
+    zz = z * z
+    even = 1.0 + zz * (1 / 5 + zz * (1 / 9 + zz * (1 / 13 + zz * (1 / 17))))
+    odd = 1 / 3 + zz * (1 / 7 + zz * (1 / 11 + zz * (1 / 15 + zz * (1 / 19))))
+    return float(-2.0 * s * (even + z * odd) - power * math.log(2.0))
 
 
 @part
@@ -57,7 +67,7 @@ def _stirling_rest(k: float) -> float:
     return (1.0 / 12.0 - (1.0 / 360.0 - 1.0 / (1260.0 * x * x)) / (x * x)) / x
 
 
-@part
+@inner
 def binomial(stream: np.ndarray, n: float, p: float) -> float:
     if n <= 0.0 or p <= 0.0 or p >= 1.0:
         return n if p >= 1.0 else 0.0
@@ -67,11 +77,31 @@ def binomial(stream: np.ndarray, n: float, p: float) -> float:
 
 
 @inner
+def _log_one_less(p: float) -> float:
+    """log(1 - p). A step's chances are mostly small, and then a series is exact and quicker."""
+    if p > 0.05:
+        return math.log1p(-p)
+    s = p / (2.0 - p)
+    z = s * s
+    return -2.0 * s * (1.0 + z * (1 / 3 + z * (1 / 5 + z * (1 / 7 + z * (1 / 9)))))
+
+
+@inner
+def chance_within(x: float) -> float:
+    """1 - exp(-x), for small x by its Padé approximant, which is then exact to rounding."""
+    if x > 0.05:
+        return -math.expm1(-x)
+    z = x * x
+    odd = x * (0.5 + z * (1 / 84))
+    return 2.0 * odd / (1.0 + z * (3 / 28 + z * (1 / 1680)) + odd)
+
+
+@inner
 def _by_inversion(stream: np.ndarray, n: float, p: float) -> float:
     u, k = uniform(stream), 0.0
     if u <= 1.0 - n * p:  # a lower bound of the chance of 0, which saves working that out
         return k
-    odds, mass = p / (1.0 - p), math.exp(n * math.log1p(-p))
+    odds, mass = p / (1.0 - p), math.exp(n * _log_one_less(p))
     while u > mass > 0.0 and k < n:
         u -= mass
         k += 1.0
@@ -81,7 +111,7 @@ def _by_inversion(stream: np.ndarray, n: float, p: float) -> float:
 
 @inner
 def _by_rejection(stream: np.ndarray, n: float, p: float) -> float:
-    """BTRS: Hörmann (1993), J. Stat. Comput. Simul. 46, 101. Its cost does not grow with n."""
+    """BTRS with the tests of BTRD: Hörmann (1993), J. Stat. Comput. Simul. 46, 101."""
     spread = math.sqrt(n * p * (1.0 - p))
     b = 1.15 + 2.53 * spread
     a, squeeze = -0.0873 + 0.0248 * b + 0.01 * p, 0.92 - 4.2 / b
@@ -94,15 +124,32 @@ def _by_rejection(stream: np.ndarray, n: float, p: float) -> float:
         if edge >= 0.07 and v <= squeeze:
             return k
         mode, odds = float(np.floor((n + 1.0) * p)), p / (1.0 - p)
-        height = math.log(v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b))
-        bound = (mode + 0.5) * math.log((mode + 1.0) / (odds * (n - mode + 1.0)))
-        bound += (n + 1.0) * math.log1p((k - mode) / (n - k + 1.0))
-        bound += (k + 0.5) * math.log(odds * (n - k + 1.0) / (k + 1.0))
-        if height > bound + 0.17:  # each rest lies between 0 and 0.082
-            continue
-        bound += _stirling_rest(mode) + _stirling_rest(n - mode)
-        if height <= bound - _stirling_rest(k) - _stirling_rest(n - k):
+        height = v * (2.83 + 5.1 / b) * spread / (a / (edge * edge) + b)
+        if _is_under_mass(height, n, odds, mode, k, spread * spread):
             return k
+
+
+@inner
+def _is_under_mass(
+    height: float, n: float, odds: float, mode: float, k: float, variance: float
+) -> bool:
+    """Whether `height` is at most the mass at `k` over that at the mode, found cheaply."""
+    away = abs(k - mode)
+    if away <= 15.0:
+        above = below = 1.0
+        for step in range(int(away)):
+            i = min(k, mode) + 1.0 + step
+            above, below = above * odds * (n + 1.0 - i), below * i
+        return height * below <= above if k > mode else height * above <= below
+    level, normal = math.log(height), -away * away / (2.0 * variance)
+    doubt = away / variance * (((away / 3.0 + 0.625) * away + 1.0 / 6.0) / variance + 0.5)
+    if abs(level - normal) > doubt and away < 0.5 * variance - 1.0:
+        return level < normal
+    bound = (mode + 0.5) * math.log((mode + 1.0) / (odds * (n - mode + 1.0)))
+    bound += (n + 1.0) * math.log1p((k - mode) / (n - k + 1.0))
+    bound += (k + 0.5) * math.log(odds * (n - k + 1.0) / (k + 1.0))
+    bound += _stirling_rest(mode) + _stirling_rest(n - mode)
+    return level <= bound - _stirling_rest(k) - _stirling_rest(n - k)
 
 
 @part

@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from kermack.engine import report as r
-from kermack.engine.draws import binomial, poisson
-from kermack.engine.jit import part
+from kermack.engine.draws import binomial, chance_within, poisson
+from kermack.engine.jit import inner, part
 from kermack.engine.lanes import after
 from kermack.engine.moving import move
 from kermack.engine.walk import HISTORY, Walk, blame, evaluate, shift
@@ -34,7 +32,7 @@ def difference_step(w: Walk, h: float) -> None:
     move(w.y, w.amounts, w.ends, w.n, w.spare)
 
 
-@part
+@inner
 def binomial_step(w: Walk, h: float) -> None:
     """The Euler-multinomial step of Bretó and others (2009), Ann. Appl. Stat. 3, 319."""
     total, leaving, flows = w.spare, after(w.spare, w.size), w.size - w.n
@@ -48,11 +46,14 @@ def binomial_step(w: Walk, h: float) -> None:
     for i in range(w.n):
         leaving[i] = 0.0
         if total[i] > 0.0 and w.y[i] > 0.0:
-            leaving[i] = binomial(w.stream, w.y[i], -math.expm1(-h * total[i] / w.y[i]))
+            leaving[i] = binomial(w.stream, w.y[i], chance_within(h * total[i] / w.y[i]))
     for j in range(flows):
         source = w.ends[j, 0]
         if source >= 0:
-            w.amounts[j] = binomial(w.stream, leaving[source], w.amounts[j])
+            is_last = w.amounts[j] == 1.0
+            w.amounts[j] = (
+                leaving[source] if is_last else binomial(w.stream, leaving[source], w.amounts[j])
+            )
             leaving[source] -= w.amounts[j]
         else:
             w.amounts[j] = poisson(w.stream, h * w.rates[j])

@@ -19,20 +19,22 @@ _EXACT = 1e-9  # the error allowed in an accumulated rate, which is a probabilit
 
 
 @inner
-def _total_rate(w: Walk, t: float) -> float:
-    """Leaves the running sums in `amounts`. It is NaN if any rate is negative."""
+def _total_rate(w: Walk, t: float) -> tuple[float, float]:
+    """The sum of the rates, and the lowest. Leaves the running sums in `amounts`."""
     evaluate(w, t, w.y, w.rates)
-    total = lowest = 0.0
-    for j in range(w.size - w.n):
+    total = lowest = w.amounts[0] = w.rates[0]
+    for j in range(1, w.size - w.n):
         total += w.rates[j]
         w.amounts[j] = total
         lowest = smaller(w.rates[j], lowest)
-    return total if lowest >= 0.0 else np.nan
+    return total, lowest
 
 
 @part
 def _rate_at(w: Walk, t: float) -> float:
-    return _total_rate(w, t)
+    """NaN if any rate is negative."""
+    total, lowest = _total_rate(w, t)
+    return total if lowest >= 0.0 else np.nan
 
 
 @part
@@ -105,8 +107,8 @@ def run_events(w: Walk, t: float, stop: float, may_end: bool) -> int:
     while w.options[r.HALT] == 0.0:
         if follows_time:
             t, hazard = _next_event(w, t, stop, hazard)
-        total = _total_rate(w, t)
-        if not total < np.inf:
+        total, lowest = _total_rate(w, t)
+        if lowest < 0.0 or not total < np.inf:
             status = blame(w, w.rates)
             status = r.STALLED if status == r.DONE else status
             break
@@ -117,8 +119,8 @@ def run_events(w: Walk, t: float, stop: float, may_end: bool) -> int:
             break
         hazard = exponential(w.stream)
         mark, flow = uniform(w.stream) * total, 0
-        for j in range(flows - 1):  # counting, where a search would be a branch to mispredict
-            flow += w.amounts[j] < mark
+        while flow < flows - 1 and w.amounts[flow] < mark:
+            flow += 1
         if total == 0.0:
             continue
         shift(w, flow, 1.0)

@@ -30,8 +30,29 @@ def kernel(function: F) -> F:
         entry = numba.njit(cache=folder is not None, **_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
+    _load_lightly(entry)
     _entries.append(entry)
     return cast("F", entry)
+
+
+def _load_lightly(entry: Any) -> None:
+    """Before it loads a cached function, Numba imports all that it could compile, SciPy included.
+
+    That doubles the time of a short command, and these kernels need none of it. A Numba without
+    the method that does only the loading keeps its own way.
+    """
+    store = getattr(entry, "_cache", None)
+    load, usual = getattr(store, "_load_overload", None), getattr(store, "load_overload", None)
+    if store is None or load is None or usual is None:
+        return
+
+    def lightly(signature: Any, context: Any) -> Any:
+        try:
+            return load(signature, context)
+        except OSError:
+            return usual(signature, context)
+
+    store.load_overload = lightly
 
 
 def part(function: F) -> F:

@@ -16,13 +16,13 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 32
+STRIP = 8  # quantities of one run that are interpolated at once
 
 Rows = Any  # what `rows` returns
 Row = Any  # a float, or a vector of them
 Mask = Any  # a boolean, or a vector of them
 
 _DOUBLE, _INDEX = ir.DoubleType(), ir.IntType(32)
-_VECTOR = ir.VectorType(_DOUBLE, LANES)
 
 
 class _RowsType(types.Type):  # type: ignore[misc]
@@ -32,54 +32,55 @@ class _RowsType(types.Type):  # type: ignore[misc]
 
 
 class _VectorType(types.Type):  # type: ignore[misc]
-    pass
+    def __init__(self, width: int) -> None:
+        self.width, self.stored = width, ir.VectorType(_DOUBLE, width)
+        super().__init__(f"Vector{width}")
 
 
 class _MaskType(types.Type):  # type: ignore[misc]
-    pass
+    def __init__(self, width: int) -> None:
+        self.width, self.stored = width, ir.VectorType(ir.IntType(1), width)
+        super().__init__(f"Mask{width}")
 
 
-_vector, _mask = _VectorType("LaneVector"), _MaskType("LaneMask")
+@register_model(_RowsType)
+@register_model(_VectorType)
+@register_model(_MaskType)
+class _Representation(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, getattr(kind, "stored", _DOUBLE.as_pointer()))
 
 
-def _represent(kind: type, stored: Any) -> None:
-    @register_model(kind)
-    class Representation(models.PrimitiveModel):  # type: ignore[misc]
-        def __init__(self, manager: Any, numba_type: Any) -> None:
-            super().__init__(manager, numba_type, stored)
-
-
-_represent(_RowsType, _DOUBLE.as_pointer())
-_represent(_VectorType, _VECTOR)
-_represent(_MaskType, ir.VectorType(ir.IntType(1), LANES))
+def _repeated(builder: Any, number: Any, width: int) -> Any:
+    first = builder.insert_element(ir.VectorType(number.type, width)(None), number, _INDEX(0))
+    return builder.shuffle_vector(first, first, ir.VectorType(_INDEX, width)(None))
 
 
 def _as(context: Any, builder: Any, value: Any, kind: Any, wanted: Any) -> Any:
     """A number or vector as the type `wanted`, repeated over the lanes if need be."""
-    if kind == _vector:
+    if isinstance(kind, _VectorType):
         return value
     number = context.cast(builder, value, kind, types.float64)
-    if wanted != _vector:
-        return number
-    first = builder.insert_element(ir.Constant(_VECTOR, None), number, _INDEX(0))
-    return builder.shuffle_vector(first, first, ir.Constant(ir.VectorType(_INDEX, LANES), None))
+    return _repeated(builder, number, wanted.width) if isinstance(wanted, _VectorType) else number
 
 
 def _widest(*kinds: Any) -> Any:
-    return _vector if _vector in kinds or _mask in kinds else types.float64
+    widths = [kind.width for kind in kinds if isinstance(kind, _VectorType | _MaskType)]
+    return _VectorType(widths[0]) if widths else types.float64
 
 
 def _row_type(rows: Any) -> Any:
-    return types.float64 if rows.width == 1 else _vector
+    return types.float64 if rows.width == 1 else _VectorType(rows.width)
 
 
-def _define_operator(function: Any, result: Any, emit: Callable[..., Any]) -> None:
+def _define_operator(function: Any, result: type, emit: Callable[..., Any]) -> None:
     def typer(left: Any, right: Any) -> Any:
-        return result if _vector in (left, right) else None
+        kind = _widest(left, right)
+        return result(kind.width) if isinstance(kind, _VectorType) else None
 
     def lower(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pairs = zip(args, signature.args, strict=True)
-        return emit(builder, *(_as(context, builder, *pair, _vector) for pair in pairs))
+        pairs, kind = zip(args, signature.args, strict=True), _widest(*signature.args)
+        return emit(builder, *(_as(context, builder, *pair, kind) for pair in pairs))
 
     type_callable(function)(lambda context: typer)
     for other in (_VectorType, types.Number):
@@ -98,21 +99,23 @@ def _define_operators() -> None:
         def arithmetic(builder: Any, x: Any, y: Any, instruction: str = instruction) -> Any:
             return getattr(builder, instruction)(x, y, flags=("contract",))
 
-        _define_operator(getattr(operator, name), _vector, arithmetic)
-        _define_operator(getattr(operator, "i" + name), _vector, arithmetic)
+        _define_operator(getattr(operator, name), _VectorType, arithmetic)
+        _define_operator(getattr(operator, "i" + name), _VectorType, arithmetic)
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">="}.items():
 
         def comparison(builder: Any, x: Any, y: Any, sign: str = sign) -> Any:
             return builder.fcmp_ordered(sign, x, y)
 
-        _define_operator(getattr(operator, name), _mask, comparison)
+        _define_operator(getattr(operator, name), _MaskType, comparison)
     for name in ("and_", "or_"):
 
         def logic(context: Any, builder: Any, signature: Any, args: Any, name: str = name) -> Any:
             return getattr(builder, name)(*args)
 
         function = getattr(operator, name)
-        type_callable(function)(lambda context: lambda x, y: _mask if x == y == _mask else None)
+        type_callable(function)(
+            lambda context: lambda x, y: x if isinstance(x, _MaskType) else None
+        )
         lower_builtin(function, _MaskType, _MaskType)(logic)
 
 
@@ -215,7 +218,7 @@ def bits(typing: Any, mask: Any) -> Any:
     """A mask as an integer, with lane 0 in the lowest bit."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        packed = builder.bitcast(args[0], ir.IntType(LANES)) if mask == _mask else args[0]
+        packed = builder.bitcast(args[0], ir.IntType(getattr(mask, "width", 1)))
         return builder.zext(packed, ir.IntType(64))
 
     return types.int64(mask), emit
@@ -240,21 +243,93 @@ def _extreme(sign: str) -> Any:
     return _instruction(define)
 
 
-def _unary(name: str) -> Any:
+def _intrinsic(builder: Any, name: str, result: Any, *args: Any) -> Any:
+    kind = ir.FunctionType(result, [arg.type for arg in args])
+    return builder.call(cgutils.get_or_insert_function(builder.module, kind, name), args)
+
+
+@_instruction
+def magnitude(typing: Any, value: Any) -> Any:
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        suffix = f"v{value.width}f64" if isinstance(value, _VectorType) else "f64"
+        return _intrinsic(builder, f"llvm.fabs.{suffix}", args[0].type, args[0])
+
+    return _widest(value)(_widest(value)), emit
+
+
+def _rough_power(*shifts: int) -> Any:
+    """A positive number to the power -(2^-shift + ...), within a tenth.
+
+    A float's bits are nearly its logarithm, so this needs only integer arithmetic. Steering the
+    step by it is as good as by divisions and roots, which would take a third of the step's time.
+    """
+    one = 0x3FEF4B2000000000  # the bits of 1, lowered so that the error falls to both sides
+
     def define(typing: Any, value: Any) -> Any:
         def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-            full = f"llvm.{name}.{f'v{LANES}' if value == _vector else ''}f64"
-            kind = ir.FunctionType(args[0].type, [args[0].type])
-            return builder.call(cgutils.get_or_insert_function(builder.module, kind, full), args)
+            whole = ir.IntType(64)
+            kind = ir.VectorType(whole, value.width) if isinstance(value, _VectorType) else whole
+            found = kind(one + sum(one >> shift for shift in shifts))
+            for shift in shifts:
+                found = builder.sub(
+                    found, builder.lshr(builder.bitcast(args[0], kind), kind(shift))
+                )
+            return builder.bitcast(found, args[0].type)
 
         return _widest(value)(_widest(value)), emit
 
     return _instruction(define)
 
 
+rough_inverse, rough_inverse_tenth_root = _rough_power(0), _rough_power(4, 5)
+
+
+@_instruction
+def strip(typing: Any, some: Any, first: Any, lane: Any) -> Any:
+    """One lane of STRIP rows from the `first` on, as a vector. The memory must reach that far."""
+    kind = _VectorType(STRIP)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        offset = builder.add(builder.mul(args[1], args[1].type(some.width)), args[2])
+        start, found = builder.gep(args[0], [offset]), kind.stored(None)
+        if some.width == 1:
+            return builder.load(builder.bitcast(start, kind.stored.as_pointer()), align=8)
+        for k in range(STRIP):
+            number = builder.load(builder.gep(start, [_INDEX(k * some.width)]))
+            found = builder.insert_element(found, number, _INDEX(k))
+        return found
+
+    return kind(some, types.intp, types.intp), emit
+
+
+@_instruction
+def places(typing: Any, first: Any) -> Any:
+    """The numbers of the STRIP rows from the `first` on."""
+    kind = _VectorType(STRIP)
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        return builder.fadd(
+            _repeated(builder, args[0], STRIP), kind.stored(list(map(float, range(STRIP))))
+        )
+
+    return kind(types.float64), emit
+
+
+@_instruction
+def put_strip(typing: Any, start: Any, values: Any, mask: Any) -> Any:
+    """Writes those of `values` that the mask chooses."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(args[0], values.stored.as_pointer())
+        name = f"llvm.masked.store.v{STRIP}f64.p0"
+        _intrinsic(builder, name, ir.VoidType(), args[1], address, _INDEX(8), args[2])
+        return context.get_dummy_value()
+
+    return types.none(start, values, mask), emit
+
+
 # Where either argument is NaN, these two give the second.
 larger, smaller = _extreme(">"), _extreme("<")
-magnitude, root = _unary("fabs"), _unary("sqrt")
 
 
 @_instruction
@@ -267,3 +342,16 @@ def call(typing: Any, address: Any, t: Any, y: Any, p: Any, out: Any) -> Any:
         return context.get_dummy_value()
 
     return types.none(types.int64, t, y, p, out), emit
+
+
+@_instruction
+def prefetch(typing: Any, start: Any) -> Any:
+    """Asks for memory that will soon be written. The processor cannot follow 32 streams alone."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        _intrinsic(
+            builder, "llvm.prefetch.p0", ir.VoidType(), args[0], _INDEX(1), _INDEX(3), _INDEX(1)
+        )
+        return context.get_dummy_value()
+
+    return types.none(start), emit

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
-TOLERANCE = 1e-8
+TOLERANCE = 3e-8
 PATIENCE = 20_000  # an explicit step costs a hundredth of one of SciPy's, so they may be many
 
 DYNAMICS = ("ode", "discrete", "gillespie", "binomial")

@@ -5,7 +5,24 @@ from __future__ import annotations
 import numpy as np
 
 from kermack.engine import report as r
-from kermack.engine.dormand_prince import (
+from kermack.engine.jit import inner, part
+from kermack.engine.lanes import (
+    STRIP,
+    Rows,
+    after,
+    bits,
+    call,
+    larger,
+    magnitude,
+    places,
+    prefetch,
+    put_strip,
+    smaller,
+    strip,
+    where,
+)
+from kermack.engine.moving import bad_amount, move
+from kermack.engine.tsitouras import (
     CHANGE,
     CHECK,
     DUE,
@@ -18,23 +35,14 @@ from kermack.engine.dormand_prince import (
     STEPS,
     TROUGH,
     WISH,
+    WRITTEN,
     H,
     T,
     Work,
-    dense,
 )
-from kermack.engine.jit import inner, part
-from kermack.engine.lanes import (
-    Rows,
-    after,
-    call,
-    larger,
-    magnitude,
-    smaller,
-)
-from kermack.engine.moving import bad_amount, move
 
 FIRST_STEP = 0.1  # in the model's unit of time; error control corrects it within a few steps
+_AHEAD = 8  # outputs
 CHECK_EVERY = 512  # steps between looks at a run's progress
 STIFF_PRODUCT = 0.5  # of step and eigenvalue, above which stability and not accuracy sets the step
 
@@ -43,25 +51,26 @@ STIFF_PRODUCT = 0.5  # of step and eigenvalue, above which stability and not acc
 def write_outputs(w: Work, lane: int, times: Rows, count: int, out: Rows) -> None:
     """Writes the outputs that fall inside the step just taken."""
     t, new_t, scale = w.lane[T, lane], w.lane[NEW_T, lane], 1.0 / w.lane[H, lane]
-    k = int(w.lane[OUTPUT, lane])
-    row = after(out, (int(w.lane[RUN, lane]) * count + k) * w.size)
-    while times[k] < new_t:  # the last time never is, so this stays within the times
-        s = (times[k] - t) * scale
-        lowest = 0.0
-        for i in range(w.n):
-            row[i] = dense(w, i, lane, s)
-            lowest = smaller(row[i], lowest)
-        if lowest < 0.0:
-            _lift_to_zero(row, w.n)
-        for i in range(w.n, w.size):
-            moved = dense(w, i, lane, s)
-            row[i] = larger(moved, 0.0)
-            w.y[i, lane] -= moved
-            w.new[i, lane] -= moved
-        k += 1
-        row = after(row, w.size)
-    w.lane[OUTPUT, lane] = k
-    w.lane[DUE, lane] = times[k]
+    first = k = int(w.lane[OUTPUT, lane])
+    start, s, negative = after(out, int(w.lane[RUN, lane]) * count * w.size), 0.0, 0
+    for i in range(0, w.size, STRIP):
+        y, c1, c2 = strip(w.y, i, lane), strip(w.c1, i, lane), strip(w.c2, i, lane)
+        c3, c4 = strip(w.c3, i, lane), strip(w.c4, i, lane)
+        is_state, exists = places(i) < w.n, places(i) < w.size
+        k, before, least = first, where(is_state, 0.0, 0.0), where(is_state, -np.inf, 0.0)
+        lowest = before
+        while True:
+            s = (times[k] - t) * scale
+            value = y + s * (c1 + s * (c2 + s * (c3 + s * c4)))
+            put_strip(after(start, k * w.size + i), larger(value - before, least), exists)
+            prefetch(after(start, (k + _AHEAD) * w.size + i))
+            before, lowest, k = where(is_state, 0.0, value), smaller(value, lowest), k + 1
+            if times[k] >= new_t:  # the last time always is, so this stays within the times
+                break
+        negative |= bits(is_state & (lowest < 0.0))
+    for row in range(first, k if negative else first):
+        _lift_to_zero(after(start, row * w.size), w.n)
+    w.lane[OUTPUT, lane], w.lane[DUE, lane], w.lane[WRITTEN, lane] = k, times[k], s
 
 
 @part

@@ -11,7 +11,7 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from kermack.engine.codegen import generate
+from kermack.engine.codegen import generate, in_blocks
 from kermack.language.system import System
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
@@ -35,7 +35,9 @@ class Program:
         self.ends = self._ends()
         self.roles = self._roles()
         self.has_transfers = any(flow.when is not None for flow in system.flows)
-        self._columns = aligned(structure.groups.contacts.T if structure.groups else np.zeros(1))
+        self._columns = aligned(
+            in_blocks(structure.groups.contacts) if structure.groups else np.zeros(1)
+        )
         self._engines: dict[tuple[str, int], tuple[Any, int]] = {}
         self._shapes: dict[tuple[str, int], np.ndarray] = {}
 

@@ -9,7 +9,32 @@ from __future__ import annotations
 import numpy as np
 
 from kermack.engine import report as r
-from kermack.engine.dormand_prince import (
+from kermack.engine.jit import inner, kernel
+from kermack.engine.lanes import (
+    LANES,
+    Rows,
+    after,
+    bits,
+    filled,
+    first_lane,
+    larger,
+    magnitude,
+    rough_inverse_tenth_root,
+    rows,
+    smaller,
+    where,
+    width_of,
+)
+from kermack.engine.one_lane import (
+    CHECK_EVERY,
+    begin,
+    diagnose,
+    summarise,
+    transfer,
+    write_outputs,
+    write_state,
+)
+from kermack.engine.tsitouras import (
     BLOCKS,
     CHANGE,
     CHECK,
@@ -30,33 +55,10 @@ from kermack.engine.dormand_prince import (
     Work,
     advance,
     judge,
+    restart_flows,
     share_until_empty,
     slopes_at,
     take_stages,
-)
-from kermack.engine.jit import inner, kernel
-from kermack.engine.lanes import (
-    LANES,
-    Rows,
-    after,
-    bits,
-    filled,
-    first_lane,
-    larger,
-    root,
-    rows,
-    smaller,
-    where,
-    width_of,
-)
-from kermack.engine.one_lane import (
-    CHECK_EVERY,
-    begin,
-    diagnose,
-    summarise,
-    transfer,
-    write_outputs,
-    write_state,
 )
 
 SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.9, 0.1, 10.0
@@ -85,7 +87,7 @@ def _solve(
         after(first, 4 * size), after(first, 5 * size), after(first, 6 * size),
         after(first, 7 * size), after(first, 8 * size), after(first, 9 * size),
         after(first, 10 * size), after(first, 11 * size), after(first, 12 * size),
-        after(first, 13 * size), after(first, BLOCKS * size),
+        after(first, 13 * size), after(first, 14 * size), after(first, BLOCKS * size),
         marks, after(marks, size), after(marks, 2 * size),
     )
     # fmt: on
@@ -157,9 +159,8 @@ def _solve(
         take_stages(w, address, now, h, new_t)
         error, lowest = judge(w, h, options[r.TOLERANCE])
         accepted = busy & (error <= 1.0) & (lowest >= 0.0)
-        # The error to the power -3/16, close to the usual -1/5 and made of square roots alone.
-        eighth = root(root(root(error + 1e-60)))
-        factor = smaller(larger(SAFETY * root(root(eighth)) / eighth, LEAST_FACTOR), MOST_FACTOR)
+        factor = SAFETY * rough_inverse_tenth_root(magnitude(error) + 1e-60)  # `error` is a square
+        factor = smaller(larger(factor, LEAST_FACTOR), MOST_FACTOR)
         if bits(lowest < 0.0):
             factor = where(lowest < 0.0, smaller(share_until_empty(w), factor), factor)
         state[WISH] = where(accepted & (h < wish), wish, larger(h * factor, 1e-250))
@@ -174,10 +175,12 @@ def _solve(
             spent = state[INFECTED, lane] <= r.OVER * report[r.TOTAL] + 2.0 * TINY
             if spent and options[r.TO_THE_END] > 0.0 and state[STOP, lane] == end:
                 troubled |= 1 << lane
-        lanes = bits(accepted & (state[DUE] < new_t))
+        due = accepted & (state[DUE] < new_t)
+        lanes = bits(due)
         while lanes:
             write_outputs(w, first_lane(lanes), grid, outputs, out)
             lanes &= lanes - 1
+        restart_flows(w, due)
         emptied = filled(memory, 0.0)
         for i in range(n):
             emptied = smaller(w.new[i] - where(w.y[i] > 0.0, TINY, 0.0), emptied)

@@ -11,10 +11,10 @@ import numpy as np
 
 from kermack.engine import report as r
 from kermack.engine import runge_kutta
-from kermack.engine.dormand_prince import work_size
 from kermack.engine.lanes import LANES
 from kermack.engine.method import SOLVERS, Method
 from kermack.engine.program import Program, aligned, compiled
+from kermack.engine.tsitouras import work_size
 from kermack.language.runs import Runs
 from kermack.language.system import System
 from kermack.workers import in_threads

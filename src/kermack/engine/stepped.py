@@ -8,7 +8,7 @@ from kermack.engine import report as r
 from kermack.engine.draws import exponential, start_stream, uniform
 from kermack.engine.fixed_step import adams_bashforth_step, binomial_step, difference_step
 from kermack.engine.gillespie import run_events
-from kermack.engine.jit import kernel, part
+from kermack.engine.jit import inner, kernel, part
 from kermack.engine.lanes import Rows, after, call, rows
 from kermack.engine.moving import move
 from kermack.engine.program import Program
@@ -49,7 +49,7 @@ def run(
     return _solve(*fixed, *runs, times, values, report, memory, stream, seed, first_run)
 
 
-@part
+@inner
 def _is_over(w: Walk) -> bool:
     share = r.OVER if w.options[r.SCHEME] >= r.DISCRETE else 0.0
     return bool(weighted(w, w.infected) <= share * w.report[r.TOTAL])

@@ -10,8 +10,8 @@ from scipy.integrate import LSODA
 from scipy.optimize import brentq, minimize_scalar
 
 from kermack.engine import report as r
-from kermack.engine.dormand_prince import FLOOR, TINY
 from kermack.engine.program import Program
+from kermack.engine.tsitouras import FLOOR, TINY
 
 _MOST_STEPS = 300_000
 _RESCALE = 100.0  # the change in the infected at which the absolute tolerance is set anew

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kermack.engine import report as r
-from kermack.engine.jit import inner, part
+from kermack.engine.jit import inner
 from kermack.engine.lanes import Rows, call
 
 # Positions in `Walk.own`.
@@ -47,7 +47,7 @@ def evaluate(w: Walk, t: float, y: Rows, out: Rows) -> None:
     call(w.address, w.own, y, w.p, out)
 
 
-@part
+@inner
 def blame(w: Walk, rates: Rows) -> int:
     """The status for these rates, with the first that is negative or not finite reported."""
     for j in range(w.size - w.n):
@@ -75,7 +75,7 @@ def shift(w: Walk, flow: int, amount: float) -> None:
         w.y[target] += amount
 
 
-@part
+@inner
 def record(w: Walk, t: float, length: float) -> None:
     """Counts `amounts` as moved in a step of this length that ended at `t`."""
     new, report = 0.0, w.report

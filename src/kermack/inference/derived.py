@@ -18,6 +18,7 @@ _BASIC = ("R0", "infectious_period")
 _EFFECTIVE = ("R_effective", "growth_rate")
 COURSE = ("peak_time", "peak_size", "total_infected")
 STANDARD = ("R0", "R_effective", "growth_rate", "infectious_period", *COURSE)
+_COURSE_TOLERANCE = 3e-7
 _SIGNED = ("growth_rate", "peak_time")
 
 
@@ -89,6 +90,7 @@ class Derived:
             course = outcomes(
                 ready,
                 self.until,
+                _COURSE_TOLERANCE,
                 endemic=endemic,
                 span=span,
                 stiff=problem.stiff,

@@ -25,7 +25,7 @@ Key = int | str  # the position of an unknown, or the name of a derived quantity
 BETTER = 2e-3  # a gain in log-likelihood for which the fit moves
 _STEPS, _ROUNDS, _ENOUGH = 30, 14, 2e-4
 _STIFFNESS = 300.0  # the penalty for missing the target by a whole step
-_CLOSE = 0.03  # in the signed root, from where a secant finishes the job
+_NEAR, _CLOSE = 0.15, 0.02  # in the signed root: from where a parabola, or a secant, finishes
 _HELD = 0.3  # what the log-likelihood would gain from a limit e times as far
 
 
@@ -227,10 +227,15 @@ def _advance(
 ) -> None:
     last, moved = side.inner, side.sign * (stop.at - side.inner.at)
     secant, miss = (stop.root - last.root) / moved if moved > 0 else 0.0, threshold - stop.root
-    slope = stop.slope if 0.5 * secant < stop.slope < 2 * secant else secant
     side.trail.append(stop)
-    if abs(miss) < _CLOSE and converged and secant * moved > 2 * abs(miss):
-        side.inner, side.end, side.done = stop, stop.at + side.sign * miss / slope, True
+    is_smooth = 0.7 * secant < stop.slope < 1.4 * secant
+    slope, close = (stop.slope, _NEAR) if is_smooth else (secant, _CLOSE)
+    if abs(miss) < close and converged and secant * moved > 4 * abs(miss):
+        rest = miss / slope
+        rest -= (slope - secant) / (moved * slope) * rest**2  # the bend, from the two slopes
+        side.inner, side.end, side.done = stop, stop.at + side.sign * rest, True
+        if isinstance(side.key, int):
+            side.end = float(np.clip(side.end, *objective.unknowns.domain[:, side.key]))
         return
     if moved > 0:
         side.heading = (stop.point - last.point) / (stop.at - last.at)

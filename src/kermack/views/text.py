@@ -45,7 +45,7 @@ def _table(table: Table) -> str:
     lines = [table.title] * bool(table.title)
     for row in rows:
         pads = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
-        sides = table.align.ljust(len(row), "<")
+        sides = table.align.ljust(len(row), "<")[: len(row)]
         cells = (
             cell + pad if side == "<" else pad + cell
             for cell, pad, side in zip(row, pads, sides, strict=True)

@@ -1,7 +1,7 @@
 """One Runge-Kutta step, for one run or 32 side by side.
 
-The method is Dormand and Prince's 5(4) pair with Shampine's dense output, as given by Hairer,
-Nørsett and Wanner, Solving Ordinary Differential Equations I, sections II.4 to II.6. The amount
+The method is the 5(4) pair of Tsitouras (2011), Comput. Math. Appl. 62, 770, with its own dense
+output. On exponential growth its error is a sixth of that of Dormand and Prince's pair. The amount
 that each flow has moved since the last output is integrated along with the states.
 """
 
@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from kermack.engine.jit import inner, part
 from kermack.engine.lanes import (
+    STRIP,
     Mask,
     Row,
     Rows,
@@ -19,22 +20,28 @@ from kermack.engine.lanes import (
     filled,
     larger,
     magnitude,
+    rough_inverse,
     smaller,
     where,
 )
 
-# fmt: off
-C2, C3, C4, C5 = 1 / 5, 3 / 10, 4 / 5, 8 / 9
-A21 = 1 / 5
-A31, A32 = 3 / 40, 9 / 40
-A41, A42, A43 = 44 / 45, -56 / 15, 32 / 9
-A51, A52, A53, A54 = 19372 / 6561, -25360 / 2187, 64448 / 6561, -212 / 729
-A61, A62, A63, A64, A65 = 9017 / 3168, -355 / 33, 46732 / 5247, 49 / 176, -5103 / 18656
-B1, B3, B4, B5, B6 = 35 / 384, 500 / 1113, 125 / 192, -2187 / 6784, 11 / 84
-E1, E3, E4, E5, E6, E7 = 71 / 57600, -71 / 16695, 71 / 1920, -17253 / 339200, 22 / 525, -1 / 40
-D1, D3, D4 = -12715105075 / 11282082432, 87487479700 / 32700410799, -10690763975 / 1880347072
-D5, D6, D7 = 701980252875 / 199316789632, -1453857185 / 822651844, 69997945 / 29380423
-# fmt: on
+# The nodes, the stages, the weights, the error, and the dense output's fourth power.
+C2, C3, C4, C5 = 0.161, 0.327, 0.9, 0.9800255409045097
+A21 = 0.161
+A31, A32 = -0.008480655492356989, 0.335480655492357
+A41, A42, A43 = 2.8971530571054935, -6.359448489975075, 4.3622954328695815
+A51, A52, A53 = 5.325864828439257, -11.748883564062828, 7.4955393428898365
+A54 = -0.09249506636175525
+A61, A62, A63 = 5.86145544294642, -12.92096931784711, 8.159367898576159
+A64, A65 = -0.071584973281401, -0.028269050394068383
+B1, B2, B3 = 0.09646076681806523, 0.01, 0.4798896504144996
+B4, B5, B6 = 1.379008574103742, -3.290069515436081, 2.324710524099774
+E1, E2, E3 = 0.0017800110522257773, 0.0008164344596567463, -0.007880878010261994
+E4, E5, E6 = 0.1447110071732629, -0.5823571654525552, 0.45808210592918686
+E7 = -0.015151515151515152
+D1, D2, D3 = -1.0530884977290216, 0.1017, 2.490627285651253
+D4, D5, D6 = -16.548102889244902, 47.37952196281928, -34.87065786149661
+D7 = 2.5
 
 # A state's error is weighed against its own size plus this share of its base: all the infected
 # for an infected state, and otherwise everybody. So 1e-100 infected are as exact as a million.
@@ -47,9 +54,9 @@ TINY = 1e-290  # keeps the arithmetic clear of subnormal numbers
 
 # Rows that hold one number for each lane.
 T, H, WISH, STOP, STAGE_T, NEW_T, DUE, RUN, OUTPUT, CHANGE = range(10)
-STEPS, CHECK, HIGH, LOW, TROUGH, INFECTED, EVERYBODY, SINKING = range(10, 18)
-LANE_ROWS = 18
-BLOCKS = 14
+STEPS, CHECK, HIGH, LOW, TROUGH, INFECTED, EVERYBODY, SINKING, WRITTEN = range(10, 19)
+LANE_ROWS = 19
+BLOCKS = 15
 
 
 class Work(NamedTuple):
@@ -72,6 +79,7 @@ class Work(NamedTuple):
     c2: Rows
     c3: Rows
     c4: Rows
+    errors: Rows
     p: Rows
     infected: Rows  # these three are `Program.roles`, one number a row
     watched: Rows
@@ -79,7 +87,7 @@ class Work(NamedTuple):
 
 
 def work_size(size: int, parameters: int, lanes: int) -> int:
-    return (LANE_ROWS + BLOCKS * size + parameters) * lanes + 3 * size + parameters + 1
+    return (LANE_ROWS + BLOCKS * size + parameters + STRIP) * lanes + 3 * size + parameters + 1
 
 
 @inner
@@ -107,7 +115,7 @@ def take_stages(w: Work, address: int, t: Row, h: Row, new_t: Row) -> None:
         stage[i] = y[i] + h * (A61 * k1[i] + A62 * k2[i] + A63 * k3[i] + A64 * k4[i] + A65 * k5[i])
     slopes_at(w, address, new_t, stage, k6)
     for i in range(w.size):
-        change = h * (B1 * k1[i] + B3 * k3[i] + B4 * k4[i] + B5 * k5[i] + B6 * k6[i])
+        change = h * (B1 * k1[i] + B2 * k2[i] + B3 * k3[i] + B4 * k4[i] + B5 * k5[i] + B6 * k6[i])
         w.c1[i] = change
         w.new[i] = y[i] + change
     slopes_at(w, address, new_t, w.new, w.k7)
@@ -126,26 +134,30 @@ def judge(w: Work, h: Row, tolerance: float) -> tuple[Row, Row]:
         everybody += size
     w.lane[INFECTED], w.lane[EVERYBODY] = infected, everybody
     floor = larger(smaller(w.lane[HIGH], TAIL * infected) - infected, 0.0) + FLOOR * infected
-    squares, lowest, sinking = filled(w.y, 0.0), filled(w.y, 0.0), filled(w.y, 0.0)
-    for i in range(w.size):
-        k1, k3, k4, k5, k6, k7 = w.k1[i], w.k3[i], w.k4[i], w.k5[i], w.k6[i], w.k7[i]
-        change = w.c1[i]
-        base = infected if w.infected[i] > 0.0 else everybody
-        scale = floor if w.infected[i] > 0.0 else FLOOR * everybody
-        if i < w.n:
-            scale += larger(w.y[i], w.new[i])
-            lowest = smaller(w.new[i] + ROUNDING * base, lowest)
-        else:
-            scale += magnitude(change) + base
-            sinking = smaller(h * smaller(k1, k7) + 100.0 * tolerance * base, sinking)
-        error = h * (E1 * k1 + E3 * k3 + E4 * k4 + E5 * k5 + E6 * k6 + E7 * k7) / scale
-        squares += error * error
-        bend = h * (D1 * k1 + D3 * k3 + D4 * k4 + D5 * k5 + D6 * k6 + D7 * k7)
+    for i in range(w.size):  # apart from the sums below, so that one run's rows vectorise
+        k1, k2, k3, k4 = w.k1[i], w.k2[i], w.k3[i], w.k4[i]
+        k5, k6, k7, change = w.k5[i], w.k6[i], w.k7[i], w.c1[i]
+        size = where(i < w.n, larger(w.y[i], w.new[i]), magnitude(change))
+        among_infected = where(i < w.n, floor, floor + infected)
+        among_all = where(i < w.n, FLOOR * everybody, (1.0 + FLOOR) * everybody)
+        scale = size + where(w.infected[i] > 0.0, among_infected, among_all)
+        error = E1 * k1 + E2 * k2 + E3 * k3 + E4 * k4 + E5 * k5 + E6 * k6 + E7 * k7
+        bend = h * (D1 * k1 + D2 * k2 + D3 * k3 + D4 * k4 + D5 * k5 + D6 * k6 + D7 * k7)
         first, last = h * k1, h * k7
+        w.errors[i] = h * error * rough_inverse(scale)
         w.c1[i] = first
         w.c2[i] = 3.0 * change - 2.0 * first - last + bend
         w.c3[i] = first + last - 2.0 * (change + bend)
         w.c4[i] = bend
+    squares, lowest, sinking = filled(w.y, 0.0), filled(w.y, 0.0), filled(w.y, 0.0)
+    for i in range(w.n):
+        squares += w.errors[i] * w.errors[i]
+        margin = ROUNDING * infected if w.infected[i] > 0.0 else ROUNDING * everybody
+        lowest = smaller(w.new[i] + margin, lowest)
+    for i in range(w.n, w.size):
+        squares += w.errors[i] * w.errors[i]
+        base = infected if w.infected[i] > 0.0 else everybody
+        sinking = smaller(h * smaller(w.k1[i], w.k7[i]) + 100.0 * tolerance * base, sinking)
     w.lane[SINKING] = sinking
     return squares * (1.0 / (tolerance * tolerance)), lowest
 
@@ -162,10 +174,12 @@ def share_until_empty(w: Work) -> Row:
 
 
 @inner
-def dense(w: Work, i: int, lane: int, s: float) -> float:
-    inside = w.c2[i, lane] + s * (w.c3[i, lane] + s * w.c4[i, lane])
-    value: float = w.y[i, lane] + s * (w.c1[i, lane] + s * inside)
-    return value
+def restart_flows(w: Work, written: Mask) -> None:
+    """Flows count from the last output on, which lies at the share WRITTEN of the step."""
+    s = w.lane[WRITTEN]
+    for i in range(w.n, w.size):
+        moved = w.y[i] + s * (w.c1[i] + s * (w.c2[i] + s * (w.c3[i] + s * w.c4[i])))
+        w.new[i] -= where(written, moved, 0.0)
 
 
 @inner
