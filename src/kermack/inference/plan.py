@@ -10,11 +10,11 @@ from kermack import options
 from kermack.data.cells import fold
 from kermack.data.selection import KINDS, listed
 from kermack.errors import InputError
+from kermack.inference.noise import FAMILIES
 from kermack.language.parser import canonical
 from kermack.units import When
 
 METHODS = ("mle", "ls", "bayes")
-NOISES = ("negbin", "poisson", "normal", "lognormal")
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Plan:
         return Plan(
             series,
             method,
-            noise and options.one_of("noise", noise, NOISES),
+            noise and options.one_of("noise", noise, FAMILIES),
             tuple(map(canonical, options.names(given.pop("estimate", None)))),
             bool(given.pop("under_reported", False)),
             vary and canonical(options.names(vary)[0]),
