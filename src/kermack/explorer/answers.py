@@ -146,7 +146,7 @@ def run(request: Request) -> dict[str, Any]:
         when = (
             "a lasting level"
             if found.peak.time is None
-            else f"at {digits.moment(found.model, found.peak.time)}"
+            else f"{digits.at_moment(found.model, found.peak.time)}"
         )
         figures.append(("Peak", digits.number(found.peak.size, 3), when))
         total = "no end" if found.endemic else digits.number(found.total_infected, 3)

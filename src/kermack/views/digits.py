@@ -82,3 +82,9 @@ def moment(model: Model, time: float | None, digits: int = 3) -> str:
         )
         return (nearest or date).date().isoformat()
     return f"{model.time_unit} {number(time, digits)}"
+
+
+def at_moment(model: Model, time: float | None, digits: int = 3) -> str:
+    """The same with its preposition."""
+    is_day = model.clock.origin is not None or model.time_unit == "day"
+    return f"{'on' if is_day else 'at'} {moment(model, time, digits)}"

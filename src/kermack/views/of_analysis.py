@@ -6,7 +6,7 @@ from kermack.analysis.course import Peak
 from kermack.analysis.result import Analysis
 from kermack.errors import listing
 from kermack.views.diagram import draw_diagram
-from kermack.views.digits import moment, number, percent
+from kermack.views.digits import at_moment, moment, number, percent
 from kermack.views.summary import Figure, Summary, Table
 from kermack.views.trajectories import Drawer, plots_of_a_run
 
@@ -162,7 +162,7 @@ def _course(found: Analysis) -> list[tuple[str, str, str]]:
         return (
             "approached for ever"
             if peak.time is None
-            else f"at {moment(model, peak.time, _DIGITS)}"
+            else f"{at_moment(model, peak.time, _DIGITS)}"
         )
 
     rows = []
@@ -183,7 +183,7 @@ def _course(found: Analysis) -> list[tuple[str, str, str]]:
                 f"attack rate {percent(found.attack_rate, 4)}",
             )
         )
-    ending = "" if found.until is None else f"at {moment(model, found.until)}"
+    ending = "" if found.until is None else f"{at_moment(model, found.until)}"
     return rows + [
         (f"Final {name}", number(size, _DIGITS), ending)
         for name, size in (found.final or {}).items()

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from kermack.inference.estimates import Estimate
 from kermack.inference.result import Fit
 from kermack.views import fit_plots
-from kermack.views.digits import moment, number, uncertain
+from kermack.views.digits import at_moment, moment, number, uncertain
 from kermack.views.of_reading import facts
 from kermack.views.summary import Figure, Summary, Table, excerpt
 from kermack.views.trajectories import Drawer, plots_of_a_run
@@ -64,7 +64,7 @@ def summarise(fit: Fit) -> Summary:
         if problem.plan.method == "ls"
         else f"Highest log-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.1f}."
     )
-    start = f"The model starts at {moment(problem.model, problem.model.clock.start, 6)}."
+    start = f"The model starts {at_moment(problem.model, problem.model.clock.start, 6)}."
     method = [f"Fitted by {how}{noise}.", _INTERVALS[fit._interval_method], score, start]
     method += [f"The seed was {problem.plan.seed}."] * is_bayes
     kinds = [
@@ -171,7 +171,7 @@ def _lead(fit: Fit) -> list[str]:
         ]
     if _is_known(found["peak_size"]) and _is_known(found["peak_time"]):
         lead.append(
-            f"The epidemic peaks at {_peak_time(fit)}, with {_with_span(found['peak_size'])} "
+            f"The epidemic peaks {_peak_time(fit)}, with {_with_span(found['peak_size'])} "
             "infectious."
         )
     if _is_known(found["total_infected"]):
