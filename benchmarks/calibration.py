@@ -19,13 +19,15 @@ class Design(NamedTuple):
     people: float
     gamma: float
     reporting: float = 1.0
+    known: tuple = ()
 
 
 DESIGNS = {
     "prevalence": Design("prevalence", 1, 60, 1e4, 0.25),
     "daily incidence": Design("incidence", 1, 70, 1e5, 0.25),
-    "weekly, under-reported": Design("incidence", 7, 40, 1e6, 0.08, 0.3),
-    "13 observations": Design("prevalence", 4, 13, 1e3, 0.25),
+    "weekly, under-reported": Design("incidence", 7, 40, 1e6, 0.08, 0.3, ("gamma",)),
+    "13 observations": Design("prevalence", 2, 13, 1e3, 0.25, known=("I",)),
+    "13, I estimated too": Design("prevalence", 4, 13, 1e3, 0.25),
     "growth phase": Design("incidence", 1, 14, 1e9, 0.25),
 }
 OVERDISPERSION = 0.05
@@ -50,7 +52,8 @@ def trial(design, options, seed):
         ill[1:] if design.kind == "prevalence" else np.diff(total), 0
     )
     counts = rng.poisson(rng.gamma(1 / OVERDISPERSION, OVERDISPERSION * mean))
-    known = {"gamma": design.gamma, "under_reported": True} if design.reporting < 1 else {}
+    known = {name: {"gamma": design.gamma, "I": 10}[name] for name in design.known}
+    known["under_reported"] = design.reporting < 1
     data = pd.DataFrame({"day": days[1:], "n": counts})
     fit = km.fit(
         "sir", data, N=design.people, seed=seed, workers=1, **{design.kind: "n"}, **known, **options
@@ -68,7 +71,7 @@ def main(count=500, *methods):
     with ProcessPoolExecutor() as pool:
         for method in methods or ("mle", "bayes"):
             for name, design in DESIGNS.items():
-                if (name, method) != ("growth phase", "bayes"):
+                if method != "bayes" or name not in ("growth phase", "13, I estimated too"):
                     found = study(design, int(count), partial(pool.map, chunksize=5), method=method)
                     print(
                         f"{name:<24}{method:<7}covered {found.covered:.1%}  not-identifiable "

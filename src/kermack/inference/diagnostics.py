@@ -17,6 +17,7 @@ from kermack.result import Notice
 
 _WIDE = math.log(30.0)  # an interval whose ends are this far apart determines nothing
 _WIDE_R0 = math.log(8.0)
+_FEW = 20  # counts
 _RARE = 3.1  # a normal deviate that chance exceeds once in a thousand
 # What to supply first: the things that are usually known from elsewhere.
 _KNOWN_ELSEWHERE = (un.POPULATION, un.RATE, un.DURATION, un.REPORTING, un.FRACTION, un.FACTOR)
@@ -226,3 +227,19 @@ def about_earlier_cases(problem: Problem, susceptible: float) -> Iterator[str]:
                 "starts without them. If they are immune, give their number as an initial size, "
                 "such as R=...; otherwise R0 here is the reproduction number at that time."
             )
+
+
+def about_assumptions(problem: Problem) -> Iterator[str]:
+    """Notes on what no test of the residuals can show to be wrong."""
+    is_scaled = any(problem.reporting) or problem.unknowns.positions(un.POPULATION)
+    if not is_scaled and all(
+        one.measure.is_flow and one.measure.is_plain for one in problem.series
+    ):
+        yield "Every case is taken to be reported. If only some are, add --under-reported."
+    is_profiled = problem.plan.method == "mle" and not problem.knots
+    if is_profiled and len(problem.y) < _FEW and any(problem.spreads):
+        yield (
+            f"With only {len(problem.y)} counts the noise is itself uncertain, so the intervals "
+            "are "
+            "somewhat too narrow. --method bayes allows for that."
+        )

@@ -79,6 +79,7 @@ def _assembled(
     absent = {name: Estimate(None, None, None, unit_of(problem, name)) for name in STANDARD}
     notes = [*problem.counts.notes, *problem.notes]
     notes += diagnostics.about_earlier_cases(problem, float(ready.state().sum()))
+    notes += diagnostics.about_assumptions(problem)
     if derived.obstacle:
         notes.append(f"There is no R0, since {derived.obstacle}.")
     if derived.endemic and derived.until is None:

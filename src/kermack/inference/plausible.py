@@ -42,5 +42,5 @@ def plausible_points(problem: Problem, point: np.ndarray) -> np.ndarray:
         proposal = Mixture.fitted(chosen, 3, rng)
     from kermack.inference.sampler import sample
 
-    chains = sample(problem, prior, np.vstack([point, mode.points]), seed, 1, most_steps=512)
+    chains = sample(problem, prior, np.vstack([point, mode.points]), seed, 1, most_steps=256)
     return np.asarray(rng.permutation(chains.points.reshape(-1, len(point)))[:_DRAWS])

@@ -23,12 +23,12 @@ from kermack.inference.priors import LogPrior
 from kermack.inference.problem import Problem
 from kermack.workers import each, progress
 
-ENSEMBLES, WALKERS, KEPT = 4, 64, 32  # KEPT is the draws from each walker
+ENSEMBLES, WALKERS, KEPT = 4, 128, 16  # KEPT is the draws from each walker
 MOST_RHAT, LEAST_DRAWS = 1.01, 1000
-_WARM_UP = 24
-_ROUNDS = (64, 128, 256, 512, 1024, 2048, 4096)
+_WARM_UP = 16
+_ROUNDS = (32, 64, 128, 256, 512, 1024, 2048)
 # Walkers that never moved would each count as one effective draw, so more is asked of each.
-_LEAST_FOR_A_WALKER = 8
+_LEAST_FOR_A_WALKER = 6
 
 
 class Chains(NamedTuple):
@@ -90,7 +90,7 @@ class _Ensemble:
         import emcee
 
         size, history = self.history.shape[2], self.history
-        cloud = history[len(history) // 3 :: max(1, len(history) // 32)].reshape(-1, size)
+        cloud = history[len(history) // 3 :: max(1, len(history) // KEPT)].reshape(-1, size)
         mixture = Mixture.fitted(
             cloud, 1 if steps < _ROUNDS[0] else 3 if steps == _ROUNDS[0] else 10, self.rng
         )

@@ -143,9 +143,8 @@ def _with_span(one: Estimate, sign: str = "") -> str:
 
 def _peak_time(fit: Fit) -> str:
     one, model = fit.derived["peak_time"], fit._problem.model
-    return (
-        moment(model, one.estimate) if model.clock.origin else f"{model.time_unit} {_texts(one)[0]}"
-    )
+    text = _texts(one)[0].replace(",", "")
+    return at_moment(model, one.estimate if model.clock.origin else float(text), 7)
 
 
 def _lead(fit: Fit) -> list[str]:
