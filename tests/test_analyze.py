@@ -166,3 +166,63 @@ def test_discrete_time_has_its_own_peak_and_growth():
     found = km.analyze("sir-mass-action", N=100, I=10, beta=0.1, gamma=0.3, dynamics="discrete")
     assert (found.peak.time, found.peak.size, found.total_infected) == pytest.approx((1, 97, 100))
     assert found.growth_rate == pytest.approx(np.log(1 + 9 - 0.3))
+
+
+HOSTS = "Sh -> Eh at a*b*Sh*Iv/Nh; Eh -> Ih at 0.2*Eh; Ih -> Rh at 0.15*Ih; Sh=9990; Ih=10"
+VECTORS = (
+    "-> Sv at 2000; Sv -> Ev at a*0.4*Sv*Ih/Nh; Ev -> Iv at 0.1*Ev; Sv=20000; a=0.5; "
+    + "; ".join(f"{name} -> at 0.1*{name}" for name in ("Sv", "Ev", "Iv"))
+)
+
+
+def own(text, **values):
+    return km.analyze(text.replace(";", "\n"), **values)
+
+
+@pytest.mark.parametrize("total", ["Sh+Eh+Ih+Rh", "10000"])
+@pytest.mark.parametrize("text", [f"{HOSTS}; {VECTORS}", f"{VECTORS}; {HOSTS}"])
+def test_vectors_are_not_people_whatever_the_total_is_called(text, total):
+    found = own(f"{text}; Nh = {total}", b=0.4)
+    # The peak and the total are those of SciPy's LSODA.
+    figures = (found.herd_immunity, found.threshold, found.peak.size, found.total_infected)
+    assert figures == pytest.approx((0.625, 3750, 614.4, 8891.8), rel=1e-4)
+    assert own(f"{text}; Nh = {total}", R0=3).to_dict()["R0"] == pytest.approx(3)
+
+
+def test_the_vaccinated_stay_in_their_own_population():
+    sexes = (
+        "Sm -> Im at .3*Sm*If/(Sf+If+Rf); Sf -> If at .6*Sf*Im/(Sm+Im+Rm); Im -> Rm at .2*Im;"
+        "If -> Rf at .2*If; Sm=4990; Im=10; Sf=5000"
+    )
+    assert own(sexes).herd_immunity == pytest.approx(1 - 1 / 4.5**0.5)
+
+
+def test_an_epidemic_ends_unless_its_own_sources_are_refilled():
+    total = km.theory.total_infected(S0=9999, I0=1, threshold=4000)
+    for name, zero in (("sirs", "omega"), ("sir-vital", "mu")):
+        found = km.analyze(name, N=1e4, I=1, beta=0.5, gamma=0.2, **{zero: 0})
+        assert found.total_infected == pytest.approx(total)
+    strains = (
+        "S -> I1 at .4*S*(I1+J1)/N; S -> I2 at .5*S*(I2+J2)/N; I1 -> R1 at .2*I1; I2 -> R2 at "
+        ".2*I2;"
+        "R1 -> J2 at .25*R1*(I2+J2)/N; R2 -> J1 at .2*R2*(I1+J1)/N; J1 -> R at .2*J1; J2 -> R at "
+        ".2*J2"
+    )
+    assert own(strains, S=9998, I1=1, I2=1).total_infected == pytest.approx(11161.07, abs=0.01)
+
+
+def test_a_backward_bifurcation_has_three_equilibria_and_depends_on_the_start():
+    leaky = (
+        "S -> I at 4*S*I/N; S -> V at .1*S; V -> S at .01*V; V -> I at .8*V*I/N; I -> S at 1.2*I"
+    )
+    found = own(leaky, S=5000, I=5000)
+    assert found.endemic
+    states = {round(one.state["I"], 1): one.stability for one in found.equilibria}
+    assert states == {0: "stable", 57.1: "unstable", 6567.9: "stable"}
+    assert not own(leaky, S=900, V=9099, I=1).endemic
+
+
+def test_what_the_flows_leave_open_is_said():
+    assert own("S -> I at .5*S*I^0.9/N; I -> R at .2*I", S=9999, I=1).R0 is None
+    traced = own("S -> I at .4*S*I/N; S -> Q at .1*S*I/N; I -> R at .2*I; Q -> R at Q", N=1000)
+    assert "'S -> Q' is driven by the infected" in " ".join(traced.notes)

@@ -106,7 +106,7 @@ def test_a_posterior_that_repeats_its_prior_is_named():
 
 
 def test_a_sampler_at_its_cap_says_so(monkeypatch):
-    monkeypatch.setattr("kermack.inference.sampler._ROUNDS", (4,))
+    monkeypatch.setattr("kermack.inference.sampler._ROUNDS", (2,))
     assert "not-converged" in codes(
         km.fit("sir", "boarding-school", **SCHOOL, method="bayes", seed=1)
     )

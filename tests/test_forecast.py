@@ -229,3 +229,22 @@ def test_an_unreachable_scheduler_and_a_missing_extra_are_explained(monkeypatch)
         monkeypatch.setitem(__import__("sys").modules, "distributed", None)
         with pytest.raises(km.InputError, match=r"pip install '\.\[cluster\]'"):
             km.sweep("sir", **options)
+
+
+def test_a_window_keeps_a_given_start_and_otherwise_tells_of_earlier_cases():
+    new = np.diff(seir(0.4, 0.2, 1e5, 10, np.arange(63.0))[1])
+    data = pd.DataFrame({"day": range(1, 61), "cases": np.random.default_rng(0).poisson(new[:60])})
+    options = {"N": 1e5, "gamma": 0.2, "incidence": "cases", "window": 15, "vary": "none"}
+    given = km.forecast("sir", data, I=10, **options)
+    assert (given.fit.derived["R0"].estimate, codes(given)) == (pytest.approx(2, rel=0.01), set())
+    assert "earlier-cases" in codes(km.analyze(km.forecast("sir", data, **options).fit))
+
+
+def test_a_fit_that_is_given_data_is_fitted_anew_and_keeps_its_unit():
+    fit = km.fit("sir", weekly(), **KNOWN, vary="beta")
+    assert 3 < fit.aic / 2 + fit.log_likelihood < 32
+    assert km.fit(fit, weekly(), incidence="cases", vary="beta").aic == pytest.approx(fit.aic)
+    with pytest.raises(km.InputError, match="per day"):
+        km.simulate(fit, time_unit="week")
+    with pytest.raises(km.InputError, match="drifts"):
+        km.scenarios(fit, scenario="low: R0=0.5")

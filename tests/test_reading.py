@@ -194,6 +194,7 @@ def test_corrections_keep_the_total_and_name_their_rows(write):
         ("day,n\n1,two\n2,3\n3,4\n4,5", "line 2, column 'n'"),
         ("date,n\n2020-02-28,1\n2020-02-30,2", "not a real date"),
         ("date,n\n13/01/2020,1\n01/14/2020,2", "is not day-first"),
+        ("day,n\n1,2\n#REF!,3\n3,4", "'#REF!' is not a time"),
         ("day,n\n1,2\n,3\n3,4", "the time is missing"),
         ("day,n\n1,2\n2,1,250\n3,4", "has 3 cells"),
         ("day,a,b\n1,2,3\n2,3,4\n3,4,5\n4,5", "cut off"),

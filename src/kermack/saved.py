@@ -18,7 +18,7 @@ MOST_BYTES = 500_000_000
 
 
 def is_saved(beginning: bytes) -> bool:
-    return beginning.removeprefix(b"\xef\xbb\xbf").lstrip().startswith(b"{")
+    return beginning.lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{")
 
 
 def _checksum(content: dict[str, Any]) -> str:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -25,9 +26,12 @@ from kermack.analysis.preparation import (
 from kermack.analysis.result import Analysis
 from kermack.errors import InputError, listing
 from kermack.language import checks
+from kermack.language import expression as ex
 from kermack.language.model import Model
+from kermack.language.populations import infected_populations
 from kermack.language.printing import equations
 from kermack.language.sources import ModelLike
+from kermack.language.structure import Structure
 from kermack.units import When
 
 
@@ -64,7 +68,9 @@ def analyze(
     ready = prepare(opened)
     end = None if until is None else ready.model.clock.until(until, opened.time_unit)
     notes = (*ready.notes, *unused_priors(opened), *found.notes)
-    found = replace(found, model=ready.model, until=end, notes=notes, _ready=ready)
+    found = replace(
+        found, model=ready.model, until=end, notes=notes, warnings=doubts(ready), _ready=ready
+    )
     return _with_course(_with_invasion(found, ready), ready)
 
 
@@ -102,10 +108,45 @@ def _from_structure(model: Model) -> Analysis:
         )
     if infection.problem:
         return _noting(found, f"There is no R0, peak or total, since {infection.problem}.")
+    found = _noting(found, *_open_readings(structure))
     formula = reproduction_formula(structure)
     if not isinstance(formula, Formula):
         return _noting(found, f"R0 has no formula here: {formula}.")
     return replace(found, R0_formula=formula.text, R0_latex=formula.latex)
+
+
+def _open_readings(structure: Structure) -> Iterator[str]:
+    """Notes where the flows could mean something other than they are taken to."""
+    infection = structure.infection
+    exposed = {structure.flows[k].source for k in infection.transmission}
+    for flow in structure.flows if not structure.declarations else ():
+        is_driven = ex.vanishes(flow.rate, infection.infected) and flow.when is None
+        if (
+            flow.source in exposed - {*infection.infected, None}
+            and flow.target not in (*infection.infected, None)
+            and is_driven
+        ):
+            yield (
+                f"'{flow.label}' is driven by the infected, but those whom it moves infect nobody, "
+                "so the totals leave them out. If they are infected, list every infected "
+                "compartment "
+                "in a line such as 'infected: E, I'."
+            )
+    populations = infected_populations(structure.flows, infection)
+    if vectors := [
+        n
+        for n in structure.compartments
+        if n not in structure.people and any(n in p for p in populations)
+    ]:
+        yield (
+            f"{listing(vectors)} are taken for vectors: peaks, totals and vaccination are of the "
+            "others."
+        )
+    elif len(populations) > 1 and not any(item.name == "N" for item in structure.definitions):
+        yield (
+            "Every compartment counts as people. If some are vectors, define N as the sum of the "
+            "others."
+        )
 
 
 def _without_all_values(found: Analysis, lacking: str, lacks_rates: bool) -> Analysis:
@@ -156,7 +197,6 @@ def _with_invasion(found: Analysis, ready: Ready) -> Analysis:
         growth_rate=_finite(growth),
         doubling_time=math.log(2) / growth if grows and growth > 0 else None,
         infectious_period=_finite(basic.infectious_period[0]),
-        warnings=doubts(ready),
     )
     if ready.state().sum() > 1.5 and not ready.step:
         found = replace(found, extinction_probability=extinction_probability(now, ready.state()[0]))
@@ -247,6 +287,12 @@ def _with_course(found: Analysis, ready: Ready) -> Analysis:
             else "It has no final size; for totals, add --until."
         )
         found = _noting(found, f"The infection stays endemic. {ending}")
+    if course.endemic and found.R0 is not None and found.R0 < 1 and not structure.times:
+        found = _noting(
+            found,
+            "R0, growth, the threshold and extinction are those of a few infected. From this start "
+            "the infection persists although R0 is below 1, and they do not say what would end it.",
+        )
     if is_small:
         after = None if course.endemic or found.until else course.final
         slopes = sensitivity.elasticities(ready, found.until, course.endemic, found.R0 is not None)

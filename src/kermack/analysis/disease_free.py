@@ -79,18 +79,23 @@ def settle(system: System, values: Values, state: np.ndarray) -> tuple[np.ndarra
 
 
 def come_to_rest(
-    system: System, values: Values, state: np.ndarray, moving: list[int], follow: bool = True
+    system: System,
+    values: Values,
+    state: np.ndarray,
+    moving: list[int],
+    follow: bool = True,
+    reach: float = 0.25,
 ) -> tuple[np.ndarray, np.ndarray]:
     """An equilibrium of the states `moving`, by implicit Euler steps that grow into Newton's.
 
     This is pseudo-transient continuation (Kelley and Keyes 1998, SIAM J. Numer. Anal. 35, 508). It
     keeps whatever totals the flows keep. With `follow`, steps stay short enough to follow growth
-    away from an unstable equilibrium.
+    away from an unstable equilibrium. `reach` is the first step, in the fastest process's time.
     """
     count, size = len(state), state.sum(axis=(1, 2))
     weights = field.stoichiometry(system)[moving]
     live = np.repeat([k not in inert_states(system) for k in moving], state.shape[2])
-    at_rest, state, reach = np.zeros(count, bool), state.copy(), 0.25
+    at_rest, state = np.zeros(count, bool), state.copy()
     for _ in range(_ITERATIONS if moving else 0):
         rates = field.rates(system, values, state)
         slopes = (weights @ rates).reshape(count, -1)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -72,7 +72,7 @@ def _live(ready: Ready) -> list[int]:
 
 
 def _with_infection(ready: Ready) -> list[np.ndarray]:
-    """Newton's method from the mean of a long run, and from a state with many infected."""
+    """Newton's method from the mean of a long run, from a crowded state, and from in between."""
     system, state = ready.system, ready.state()
     runs = ready.runs()
     times = ready.model.clock.start + np.linspace(0, long_span(ready), 400)
@@ -94,7 +94,34 @@ def _with_infection(ready: Ready) -> list[np.ndarray]:
         if np.isfinite(start).all():
             rest, at_rest = come_to_rest(system, ready.values, start, every, follow)
             found += [rest[0]] * bool(at_rest[0])
-    return found
+    invaded = positions(system, infection.infected)
+    return found + (
+        _between(ready, max(found, key=lambda one: one[invaded].sum()))
+        if found and not ready.obstacle()
+        else []
+    )
+
+
+def _between(ready: Ready, endemic: np.ndarray) -> list[np.ndarray]:
+    """Where both the disease-free and an endemic state are stable, an unstable one lies between.
+
+    Runs from between the two pass close by it, and Newton's method starts from along them.
+    """
+    system, invasion = ready.system, ready.basic()
+    free = settle(system, ready.values, invasion.state)[0]
+    is_common = endemic[invasion.infected].sum() > 1e-12 * endemic.sum()
+    if not (is_common and replace(invasion, state=free).reproduction_number[0] < 1):
+        return []
+    starts = free + np.geomspace(1e-3, 0.9, 12)[:, None, None] * (endemic - free)
+    runs = ready.runs().take([0] * len(starts))
+    runs = runs._replace(initial=starts.reshape(len(starts), -1), changes=runs.changes[:, :0])
+    times = ready.model.clock.start + np.r_[0.0, np.geomspace(1e-4, 1, 12) * long_span(ready)]
+    solved = solve(system, runs, times, Method(tolerance=1e-6, stiff=False)).values
+    states = solved[:, :, : endemic.size].reshape(-1, *endemic.shape)
+    states = states[np.isfinite(states).all(axis=(1, 2))]
+    every = list(range(len(endemic)))
+    rest, at_rest = come_to_rest(system, ready.values, states, every, False, reach=1e7)
+    return list(rest[at_rest])
 
 
 def _judged(ready: Ready, kind: str, state: np.ndarray) -> Equilibrium:

@@ -53,8 +53,11 @@ def reproduction_formula(structure: Structure) -> Formula | str:
         sympy.S.Zero if flow.when else _symbolic(ex.rewriter(first_piece)(flow.rate))
         for flow in structure.flows
     ]
-    state = _disease_free(structure, rates)
-    found = None if state is None else _spectral_radius(*_matrices(structure, rates, state))
+    try:
+        state = _disease_free(structure, rates)
+        found = None if state is None else _spectral_radius(*_matrices(structure, rates, state))
+    except (ValueError, TypeError, sympy.PolynomialError):  # such as a slope that is infinite at 0
+        found = None
     for name in (
         structure.fractions if found is not None else ()
     ):  # 1 - p reads better than -(p - 1)

@@ -6,6 +6,7 @@ is infected (van den Driessche and Watmough 2002, Math. Biosci. 180, 29).
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
@@ -13,7 +14,7 @@ import numpy as np
 
 from kermack.analysis import vector_field as field
 from kermack.analysis.disease_free import positions, wholly_susceptible
-from kermack.language.evaluation import Values
+from kermack.language.evaluation import Value, Values
 from kermack.language.expression import Call, Expr, Name, rewriter, substituter
 from kermack.language.system import System
 
@@ -187,3 +188,21 @@ def obstacle(invasion: Invasion) -> str | None:
     if not np.allclose(coarse[:, touching], fine[:, touching], rtol=1e-6, atol=1e-12):
         return "a rate is not proportional to the infected when they are few"
     return None
+
+
+def with_immune(
+    system: System, state: np.ndarray, compartments: Iterable[str], left: Value
+) -> np.ndarray:
+    """A state without infection, with only the share `left` of these compartments susceptible.
+
+    It is for `effective`, which counts the infected in totals and as nothing else. That is what the
+    immune are, so they are put among the infected of their own population.
+    """
+    infection, found = system.structure.infection, state.copy()
+    for name in compartments:
+        entered = (system.structure.flows[k] for k in infection.transmission)
+        own = [flow.target for flow in entered if flow.source == name and flow.target]
+        source, counted = (system.states.index(n) for n in (name, (*own, *infection.infected)[0]))
+        found[:, counted] += (1 - left) * state[:, source]
+        found[:, source] *= left
+    return found

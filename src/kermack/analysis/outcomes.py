@@ -10,7 +10,7 @@ import numpy as np
 
 from kermack.analysis import vector_field as field
 from kermack.analysis.disease_free import positions, settle
-from kermack.analysis.next_generation import Invasion, effective
+from kermack.analysis.next_generation import effective, with_immune
 from kermack.analysis.preparation import Ready
 from kermack.engine import report as r
 from kermack.engine.failure import raise_failure
@@ -35,14 +35,28 @@ class Outcomes(NamedTuple):
 
 
 @lru_cache(maxsize=256)
+def _sources(system: System, idle: tuple[int, ...] = ()) -> tuple[set[str], set[str]]:
+    """The sources of new infections that can be refilled for ever, and those that run out.
+
+    One is refilled by births, or by those who were infected from it. The flows `idle` have no rate.
+    """
+    flows = {k: flow for k, flow in enumerate(system.flows) if flow.when is None and k not in idle}
+    links = links_of(flows.values())
+    born = reach((flow.target for flow in flows.values() if flow.target and not flow.source), links)
+    new = [flows[k] for k in system.flows_of(system.structure.infection.new) if k in flows]
+    lasting = {
+        flow.source or ""
+        for flow in new
+        if flow.source is None
+        or flow.source in born
+        or flow.source in reach([flow.target or ""], links)
+    }
+    return lasting, {flow.source for flow in new if flow.source} - lasting
+
+
 def is_replenished(system: System) -> bool:
     """Whether the flows allow for new people to infect, without which every epidemic ends."""
-    structure = system.structure
-    steady = [flow for flow in structure.flows if flow.when is None]
-    entries = [flow.target for flow in steady if flow.source is None and flow.target]
-    onward = reach([*entries, *structure.infection.infected], links_of(steady))
-    new = (structure.flows[k] for k in structure.infection.new)
-    return any(flow.when is None and (flow.source or "") in {"", *onward} for flow in new)
+    return bool(_sources(system)[0])
 
 
 def last_values(ready: Ready) -> Values:
@@ -56,17 +70,48 @@ def last_values(ready: Ready) -> Values:
 
 def stays_endemic(ready: Ready) -> np.ndarray:
     """For each run, whether the infection never dies out."""
-    system, values = ready.system, last_values(ready)
-    basic = replace(ready, values=values).basic()
-    trapped = ~np.isfinite(basic.stays).all(axis=(1, 2))
-    if not is_replenished(system):
-        return np.asarray(trapped)
-    if system.follows_time or replace(ready, values=values).obstacle():
-        return np.ones(ready.count, bool)
-    settled = settle(system, values, basic.state)[0]
-    return np.asarray(
-        trapped | ~(Invasion(system, values, settled, ready.step).reproduction_number < 1)
+    late = replace(ready, values=last_values(ready))
+    found = np.asarray(~np.isfinite(late.basic().stays).all(axis=(1, 2)))  # nobody recovers
+    if is_replenished(ready.system):
+        state = ready.state()
+        rates = field.rates(
+            ready.system, late.values, state + 0.1 * state.mean(axis=1, keepdims=True)
+        )
+        stopped = (rates == 0).all(axis=2) & (not ready.system.follows_time)
+        patterns, which = np.unique(stopped, axis=0, return_inverse=True)
+        for k, pattern in enumerate(patterns):
+            rows = np.flatnonzero(which.ravel() == k)
+            found[rows] |= _persists(ready.take(rows), tuple(np.flatnonzero(pattern).tolist()))
+    return found
+
+
+def _persists(ready: Ready, idle: tuple[int, ...]) -> np.ndarray:
+    """Whether the sources that are refilled keep the infection going by themselves."""
+    system, late = ready.system, replace(ready, values=last_values(ready))
+    lasting, spent = _sources(system, idle)
+    if not lasting or late.obstacle():
+        return np.full(ready.count, bool(lasting))
+    state = with_immune(system, settle(system, late.values, late.basic().state)[0], spent, 0.0)
+    invasion = effective(system, late.values, state, ready.step)
+    found = np.asarray(~(invasion.reproduction_number < 1))
+    if system.follows_time:  # it may invade at other times, unless no rates would let it
+        return np.asarray(invasion.reproduction_number > 0) | (not spent)
+    if len(rows := np.flatnonzero(~found & (invasion.reproduction_number > 0))):
+        found[rows] = _has_settled(ready.take(rows), invasion.growth_rate[rows])
+    return found
+
+
+def _has_settled(ready: Ready, decline: np.ndarray) -> np.ndarray:
+    """An infection that cannot invade may still persist once it is common, as with reinfection."""
+    system, end = ready.system, ready.model.clock.start + long_span(ready)
+    report = run_through(ready, end, 1e-6, stiff=False, lanes=True).report
+    state = report[:, r.LAST_STATE :].reshape(ready.count, len(system.states), -1)
+    infected = positions(system, system.structure.infection.infected)
+    size, change = (
+        x[:, infected].sum(axis=(1, 2))
+        for x in (state, field.slopes(system, last_values(ready), state))
     )
+    return np.asarray((size > 1e-9 * state.sum(axis=(1, 2))) & (change > 0.1 * decline * size))
 
 
 def long_span(ready: Ready) -> float:

@@ -16,6 +16,7 @@ from kermack.engine.method import DYNAMICS, Method
 from kermack.errors import InputError, nearest
 from kermack.language import checks, initial, runs, sources
 from kermack.language.evaluation import Value, Values
+from kermack.language.expression import vanishes
 from kermack.language.model import Model
 from kermack.language.system import System, lower
 from kermack.result import Notice
@@ -210,6 +211,10 @@ def _with_reproduction_number(ready: Ready, name: str, by_run: bool) -> Ready:
         raise model.place("R0").error(
             f"No value of '{name}' gives this R0. Does anybody recover, and is anybody susceptible?"
         )
+    rates = (model.structure.flows[k].rate for k in model.structure.infection.transmission)
+    if not all(vanishes(rate, [name]) for rate in rates) and model.structure.schedules:
+        partly = f"R0 sets only {name}. The later values of its schedule stay as they are."
+        ready = replace(ready, notes=(*ready.notes, partly))
     if by_run:
         return ready.changed({name: value})
     number = float(value[0, 0])
@@ -247,12 +252,13 @@ def solve_for(
 
 def doubts(ready: Ready) -> tuple[Notice, ...]:
     """The warnings that a model's own numbers give rise to, whatever is done with it."""
-    structure = ready.model.structure
+    structure, inherited = ready.model.structure, ready.model.doubts or ()
     if structure.groups is None:
-        return _beta_convention(ready)
+        is_given = ready.model.doubts is None and not ready.obstacle()
+        return _beta_convention(ready) if is_given else inherited
     from kermack.language.contacts import reciprocity
 
-    return reciprocity(structure.groups, ready.take(slice(1)).state()[0].sum(axis=0))
+    return inherited + reciprocity(structure.groups, ready.take(slice(1)).state()[0].sum(axis=0))
 
 
 def _beta_convention(ready: Ready) -> tuple[Notice, ...]:

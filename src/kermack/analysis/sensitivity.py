@@ -6,7 +6,7 @@ import numpy as np
 
 from kermack.analysis.course import TIGHT
 from kermack.analysis.disease_free import positions
-from kermack.analysis.next_generation import effective
+from kermack.analysis.next_generation import effective, with_immune
 from kermack.analysis.outcomes import outcomes
 from kermack.analysis.preparation import Ready, solve_for
 
@@ -22,13 +22,10 @@ def critical_share(ready: Ready) -> tuple[np.ndarray, np.ndarray]:
     system, structure = ready.system, ready.model.structure
     state = ready.basic().state
     people = tuple(name for name in structure.infection.susceptible if name in structure.people)
-    susceptible, counted = positions(system, people), positions(system, structure.infectious)[0]
+    susceptible = positions(system, people)
 
     def number(share: np.ndarray) -> np.ndarray:
-        vaccinated = state.copy()
-        vaccinated[:, susceptible] *= share[:, :, None]
-        # `effective` counts the infected in N and as nothing else, which is what the immune are.
-        vaccinated[:, counted] = (1 - share) * state[:, susceptible].sum(axis=1)
+        vaccinated = with_immune(system, state, people, share)
         return effective(system, ready.values, vaccinated, ready.step).reproduction_number
 
     share = solve_for(number, 1.0, ready.count)[:, 0]

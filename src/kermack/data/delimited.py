@@ -101,8 +101,12 @@ def rows_with(
     if separator == " " or not separator.isascii() or "a\n".encode(encoding)[-2:] != b"a\n":
         return None
     layout = {"sep": separator, "header": None, "names": range(column + 1), "usecols": [column]}
-    layout["index_col"] = False
-    exactly = {"skip_blank_lines": False, "skipinitialspace": True, "na_filter": False}
+    exactly = {
+        "index_col": False,
+        "skip_blank_lines": False,
+        "skipinitialspace": True,
+        "na_filter": False,
+    }
     try:
         found = pd.read_csv(
             io.BytesIO(raw), encoding=encoding, dtype="category", **layout, **exactly

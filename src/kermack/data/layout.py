@@ -15,8 +15,11 @@ Row = Sequence[Cell]
 
 
 def is_comment(row: Row) -> bool:
+    """A spreadsheet's error, such as #DIV/0!, is none."""
     return (
-        bool(row) and isinstance(row[0], str) and re.match(r"#(?!N/?[AV]$)|//", row[0]) is not None
+        bool(row)
+        and isinstance(row[0], str)
+        and re.match(r"#(?!N/?[AV]$|[A-Z/0]+[!?]$|#+$)|//", row[0]) is not None
     )
 
 

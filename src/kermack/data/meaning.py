@@ -38,13 +38,18 @@ def _window(counts: Counts, kinds: Kinds, selection: Selection) -> Counts:
             f"--since and --through leave no rows: {counts.name} runs from "
             f"{counts.label(times[0])} to {counts.label(times[-1])}."
         )
+    rows = np.flatnonzero(kept)
+    return rows_between(counts, kinds, int(rows[0]), int(rows[-1]) + 1)
+
+
+def rows_between(counts: Counts, kinds: Kinds, first: int, end: int) -> Counts:
+    """These rows, and how many cases came before them."""
     earlier = {}
     for name, values in counts.columns.items():
-        before = np.nan_to_num(values[times < low])
-        earlier[name] = float(
-            before.sum() if kinds.get(name) == "incidence" else before.max(initial=0)
-        )
-    return replace(counts.take(kept), earlier=earlier)
+        before, known = np.nan_to_num(values[:first]), counts.earlier.get(name, 0.0)
+        is_new = kinds.get(name) == "incidence"
+        earlier[name] = float(known + before.sum() if is_new else before.max(initial=known))
+    return replace(counts.take(slice(first, end)), earlier=earlier)
 
 
 def _weekly(counts: Counts, kinds: Kinds, system: str | None) -> Counts:

@@ -88,6 +88,7 @@ def backtest(
     """
     request = Request.of("backtest", options)
     refuse("is for fit and forecast. Choose a region with --where.", by=request.by)
+    refuse("ends a fit's totals, and a backtest has none.", until=request.plan.until)
     ahead = whole("ahead", ahead, most=MOST_AHEAD)
     job = with_drift(request.job(request.open(model, settings), data))
     counts, rows = job.counts, len(job.counts.times)

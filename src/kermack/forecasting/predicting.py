@@ -12,12 +12,14 @@ import numpy as np
 
 from kermack import files
 from kermack.data.containers import DataLike
+from kermack.data.meaning import rows_between
 from kermack.errors import InputError
 from kermack.forecasting.projection import project
 from kermack.forecasting.result import Forecast
 from kermack.inference.regions import Regions, for_each_region
 from kermack.inference.request import Job, Request
 from kermack.inference.result import Fit
+from kermack.inference.series import with_clock
 from kermack.inference.storage import is_saved_fit, load
 from kermack.language import checks, initial
 from kermack.language.sources import ModelLike
@@ -50,6 +52,8 @@ def forecast(
     ahead, for_hubs = whole("ahead", ahead, most=MOST_AHEAD), format is not None
     if for_hubs:
         one_of("format", format, ["hubverse"])
+    if isinstance(data, str) and "=" in data and files.existing(data) is None:
+        data, settings = None, (data, *settings)
     if data is None:
         return _from_fit(model, settings, ahead, for_hubs, {**options, "window": window})
     target = options.pop("save", None)
@@ -118,7 +122,14 @@ def with_drift(job: Job) -> Job:
 
 def last_rows(job: Job, end: int, window: int) -> Job:
     """The job with only the `window` rows before row `end`. Nothing later can reach the fit."""
-    return replace(job, counts=job.counts.take(slice(max(end - window, 0), end)))
+    model, kinds = job.model, job.plan.kinds
+    if not model.clock.is_set and initial.seed_compartment(model.structure, model.values) is None:
+        # The infected that were given are those at the first row of all.
+        model = with_clock(model, job.counts.take(slice(end)), list(kinds.values()), False)
+    counts = rows_between(job.counts, kinds, max(end - window, 0), end)
+    return replace(
+        job, model=model, counts=replace(counts, earlier={}) if model.clock.is_set else counts
+    )
 
 
 def _from_job(
@@ -165,6 +176,9 @@ def _carried_on(fit: Fit, ahead: int, location: str | None, notes: tuple[str, ..
     quantiles = dict(
         zip((one.measure.column for one in problem.series), project(fit, ahead), strict=True)
     )
+    # A drifting transmission rate has absorbed whatever immunity the earlier cases left.
+    absorbed = "earlier-cases" if problem.knots else None
+    warnings = tuple(warning for warning in fit.warnings if warning.code != absorbed)
     return Forecast(
-        fit, quantiles, fit.warnings, (*problem.counts.notes, *problem.notes, *notes), location
+        fit, quantiles, warnings, (*problem.counts.notes, *problem.notes, *notes), location
     )

@@ -93,7 +93,7 @@ def compare(models: Any, data: DataLike, /, *settings: str, **options: Any) -> C
     refuse("is for fit and forecast. Choose a region with --where.", by=request.by)
     named = _named(models)
     layer = read_settings(settings, request.values)
-    opened = {name: sources.model(source) for name, source in named.items()}
+    opened = {name: sources.model(request.to_be_fitted(source)) for name, source in named.items()}
     own = {name: _for_model(model, layer, request) for name, model in opened.items()}
     for item in layer:
         if item.place and not any(item.place.code in lines for lines in own.values()):

@@ -217,15 +217,27 @@ def _lag_deviate(residuals: np.ndarray) -> float:
     return float(held[1:] @ held[:-1] / (held @ held or 1.0) * math.sqrt(len(held)))
 
 
-def about_earlier_cases(problem: Problem, susceptible: float) -> Iterator[str]:
-    """A note where --since leaves out enough cases to have thinned the susceptible."""
+def _immune(problem: Problem) -> list[str]:
+    structure = problem.model.structure
+    return [
+        n
+        for n in structure.people
+        if n not in structure.infection.infected + structure.infection.susceptible
+    ]
+
+
+def about_earlier_cases(problem: Problem, susceptible: float) -> Iterator[Notice]:
+    """Where the rows that are left out hold enough cases to have thinned the susceptible."""
+    has_immune = any(name in problem.fixed for name in _immune(problem))
     for column, count in problem.counts.earlier.items():
-        seen = problem.counts.columns[column]
-        if count > 0.02 * susceptible or count > 0.5 * np.nansum(seen):
-            yield (
-                f"--since leaves out {count:,.10g} earlier cases of {shown(column)}, and the model "
-                "starts without them. If they are immune, give their number as an initial size, "
-                "such as R=...; otherwise R0 here is the reproduction number at that time."
+        if not has_immune and count > 0.02 * susceptible:
+            yield Notice(
+                "earlier-cases",
+                f"--since or --window leaves out {count:,.10g} earlier cases of {shown(column)}, "
+                "and "
+                "the model starts without them. If they are immune, give their number as an "
+                "initial "
+                "size, such as R=...; otherwise R0 here is the reproduction number at that time.",
             )
 
 
@@ -236,6 +248,18 @@ def about_assumptions(problem: Problem) -> Iterator[str]:
         one.measure.is_flow and one.measure.is_plain for one in problem.series
     ):
         yield "Every case is taken to be reported. If only some are, add --under-reported."
+    for column, count in problem.counts.earlier.items():
+        if count > 0.5 * np.nansum(problem.counts.columns[column]):
+            yield (
+                f"{count:,.10g} earlier cases of {shown(column)} are not in the model or its "
+                "totals."
+            )
+    model = problem.model
+    for name in (name for name in model.priors if name in problem.fixed):
+        yield (
+            f"{name} has a value, so its prior has no effect. To estimate it, add --estimate "
+            f"{name}."
+        )
     is_profiled = problem.plan.method == "mle" and not problem.knots
     if is_profiled and len(problem.y) < _FEW and any(problem.spreads):
         yield (

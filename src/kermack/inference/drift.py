@@ -58,19 +58,19 @@ def fit_walk(problem: Problem, rng: np.random.Generator) -> Walk:
     scale = (knot_interval(problem) * DAYS_IN[problem.model.time_unit] / 7) ** 0.5
     point, step = with_noise(problem, _followed(problem, form)[None])[0], 0.15 * scale
     spreads = problem.unknowns.marks(un.NOISE)
-    for done in range(8):
+    moved = np.inf
+    for done in range(9):
         objective = Objective(problem, None, form / step**2)
         objective.free = ~spreads
         optimum = minimise(objective, point[None], 60, 1e-3)
         local = _Linearised(objective, optimum, form, scale * _STEPS)
-        step, point, moved = local.best(step)
-        if moved < 0.5 and done:
+        if moved < 0.5 or done == 8:
             break
+        step, point, moved = local.best(step)
     draws, steps = local.draws(rng)
     optimum.points[0, spreads] = np.median(draws[:, spreads], axis=0)
-    freedom = len(point) - np.trace(
-        np.linalg.solve(optimum.curvature[0] + _FLAT * np.eye(len(point)), form / step**2)
-    )
+    curvature = optimum.curvature[0] + _FLAT * np.eye(len(point))
+    freedom = len(point) - np.trace(np.linalg.solve(curvature, form / step**2))
     return Walk(problem, optimum, draws, steps, float(freedom))
 
 
@@ -203,16 +203,21 @@ class _Linearised:
             )
             correctors.append(np.linalg.solve(curvature[j], self.jacobian * weights).T)
         order = rng.permutation(DRAWS)
-        return self._straightened(points, correctors)[order], np.concatenate(steps)[order]
+        straightened, misses = self._straightened(points, correctors)
+        # A draw that cannot be brought back to the data is beyond what the approximation covers.
+        good = order[misses[order] <= max(0.5 * len(self.features), np.median(misses))]
+        return straightened[np.resize(good, DRAWS)], np.concatenate(steps)[np.resize(good, DRAWS)]
 
-    def _straightened(self, parts: list[Array], correctors: list[Array]) -> Array:
-        """Draws moved so that their counts are those that the linear model gives them.
+    def _straightened(self, parts: list[Array], correctors: list[Array]) -> tuple[Array, Array]:
+        """Draws moved to give the linear model's counts, and by how much each still misses.
 
         Small curvatures add up along a long walk, and would carry the draws away from the data.
         """
         objective, edges = self.objective, np.cumsum([len(part) for part in parts])[:-1]
         points = best = objective.unknowns.clipped(np.concatenate(parts))
         aims, least = self.features + (points - self.point) @ self.jacobian, np.full(DRAWS, np.inf)
+        spread = objective.problem.spread(self.point[None])
+        weights = objective.problem.noise.pull(self.features[None], spread)[1][0]
         for _ in range(4):
             misses = objective.features(points, np.zeros(DRAWS, int)) - aims
             pushes = np.concatenate(
@@ -221,7 +226,7 @@ class _Linearised:
                     for miss, corrector in zip(np.split(misses, edges), correctors, strict=True)
                 ]
             )
-            sizes = np.nan_to_num(((pushes @ self.jacobian) ** 2).sum(axis=1), nan=np.inf)
+            sizes = np.nan_to_num(misses**2 @ weights, nan=np.inf)
             best, least = np.where((sizes < least)[:, None], points, best), np.minimum(sizes, least)
             points = objective.unknowns.clipped(points - np.clip(np.nan_to_num(pushes), -1, 1))
-        return best
+        return best, least

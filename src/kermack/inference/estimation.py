@@ -78,7 +78,6 @@ def _assembled(
     likelihood = float(noise.log_density(noise.link(expected), problem.spread(point[None])).sum())
     absent = {name: Estimate(None, None, None, unit_of(problem, name)) for name in STANDARD}
     notes = [*problem.counts.notes, *problem.notes]
-    notes += diagnostics.about_earlier_cases(problem, float(ready.state().sum()))
     notes += diagnostics.about_assumptions(problem)
     if derived.obstacle:
         notes.append(f"There is no R0, since {derived.obstacle}.")
@@ -93,6 +92,7 @@ def _assembled(
         *problem.counts.warnings,
         *(doubts(ready) if problem.model.structure.groups else ()),
     )
+    warnings += tuple(diagnostics.about_earlier_cases(problem, float(ready.state().sum())))
     warnings += tuple(diagnostics.about_residuals(problem, point, expected[0]))
     squares = float(((expected - problem.y) ** 2).sum())
     return Fit(

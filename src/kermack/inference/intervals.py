@@ -60,8 +60,10 @@ class Intervals:
 
     def curve(self, key: Key) -> list[tuple[float, float]]:
         """The quantity and the deviance at the points of its profile that were visited."""
-        stops = sorted({(stop.at, stop.root**2) for side in self.sides[key] for stop in side.trail})
-        found = ((self.natural(key, at), deviance) for at, deviance in stops)
+        stops = list({(stop.at, stop.root**2) for side in self.sides[key] for stop in side.trail})
+        crossed = (side for side in self.sides[key] if side.inner.root > 0.9 * self.threshold)
+        stops += [(side.end, self.threshold**2) for side in crossed if side.end is not None]
+        found = ((self.natural(key, at), deviance) for at, deviance in sorted(stops))
         return [(value, deviance) for value, deviance in found if value is not None]
 
 

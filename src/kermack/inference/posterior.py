@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator, Mapping
 
 import numpy as np
@@ -70,11 +71,12 @@ def about_draws(
 ) -> Iterator[Notice]:
     worst = max(one.rhat or 1.0 for one in parameters.values())
     fewest = min(one.ess or 0.0 for one in parameters.values())
-    if worst >= MOST_RHAT or fewest < LEAST_DRAWS:
+    needed = max(LEAST_DRAWS, 3 * math.prod(chains.points.shape[:2]))  # each walker must have moved
+    if worst >= MOST_RHAT or fewest < needed:
         yield Notice(
             "not-converged",
             f"Sampling stopped at its cap of {chains.steps:,} steps with R-hat {worst:.3f} and "
-            f"{fewest:,.0f} effective draws, where {MOST_RHAT} and {LEAST_DRAWS:,} are needed. "
+            f"{fewest:,.0f} effective draws, where {MOST_RHAT} and {needed:,} are needed. "
             "Give "
             "the least certain parameters a value or a tighter prior.",
         )

@@ -22,6 +22,8 @@ from kermack.inference.plan import Plan
 from kermack.inference.result import Fit
 from kermack.inference.series import with_clock
 from kermack.inference.setup import set_up
+from kermack.inference.storage import is_saved_fit
+from kermack.inference.storage import load as load_fit
 from kermack.language.model import Model
 from kermack.language.sources import ModelLike
 
@@ -73,9 +75,15 @@ class Request:
         return Request(verb, plan, selection, model_options, by, set_from, values=rest, **sharing)
 
     def open(self, source: ModelLike, settings: tuple[str, ...]) -> Model:
-        return deterministic(
-            open_model(source, settings, self.values, **self.model_options), self.verb
-        )
+        opened = open_model(self.to_be_fitted(source), settings, self.values, **self.model_options)
+        return deterministic(opened, self.verb).changed(doubts=None)
+
+    def to_be_fitted(self, source: ModelLike) -> ModelLike:
+        """A fit stands for the model that was fitted, unless --estimate says what to free."""
+        found = load_fit(source) if not self.plan.estimate and is_saved_fit(source) else source
+        if isinstance(found, Fit) and not self.plan.estimate:
+            return found._problem.model.changed(sources=found._sources())
+        return source
 
     def job(self, model: Model, data: DataLike) -> Job:
         if self.set_from:

@@ -23,6 +23,7 @@ from kermack.inference.posterior import quantities
 from kermack.inference.problem import Problem
 from kermack.language import checks
 from kermack.language.model import Model, literal
+from kermack.language.sources import from_a_fit
 from kermack.result import Notice, Result
 from kermack.units import iso
 
@@ -73,7 +74,7 @@ class Fit(Result):
             texts[problem.plan.vary or ""] += "".join(steps)
         bare = model.changed(values={}, priors={}, sources=self._sources())
         fitted = bare.set(*(f"{name} = {text}" for name, text in texts.items()))
-        return checks.without_unused(fitted)
+        return from_a_fit(checks.without_unused(fitted), self.warnings)
 
     @cached_property
     def fitted(self) -> pd.DataFrame:

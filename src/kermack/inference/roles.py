@@ -155,7 +155,7 @@ def role_of(model: Model, name: str, measures: Sequence[Measure]) -> str:
 def unknowns_for(model: Model, name: str, role: str, scales: Scales) -> list[Unknown]:
     """One unknown, or one for each entry of a list."""
     usual = _usual(name, role, scales, model.time_unit)
-    if role in (un.SEED, un.SIZE) and scales.room and name in model.structure.people:
+    if role in (un.SEED, un.SIZE) and scales.room and name in model.structure.counted:
         likely = min(usual.likely[0], 0.01 * scales.room), min(usual.likely[1], 0.9 * scales.room)
         usual = replace(usual, domain=(0.0, scales.room), likely=likely)
     usual = bounded(usual, model.priors.get(name))

@@ -96,7 +96,7 @@ def _scales(model: Model, counts: Counts, series: Sequence[Series], free: Sequen
     total = model.values.get("N", groups.population if groups else None)
     people = float(np.sum(total)) if total is not None else float(sizes) or 10 * cases
     interval = min(counts.interval * time_scale(model, counts), span)
-    given = (name for name in model.structure.people if name not in free)
+    given = (name for name in model.structure.counted if name not in free)
     room = people - sum(float(np.sum(model.values.get(name, 0.0))) for name in given)
     is_fixed = total is not None and "N" not in free and room > 0
     return Scales(

@@ -30,7 +30,7 @@ def solved_parameter(model: Model) -> str:
     place = prior.place if prior and prior.place and "R0" not in model.values else model.place("R0")
     if structure.infection.problem:
         raise place.error(f"R0 cannot be set, since {structure.infection.problem}.")
-    candidates = structure.transmission_parameters
+    candidates = list(structure.infection_factors)
     free = [name for name in candidates if name not in model.values and name not in model.priors]
     if candidates and not free:
         raise place.error(f"R0 sets '{candidates[0]}', which is given too. Keep one of the two.")

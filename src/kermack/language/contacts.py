@@ -78,6 +78,11 @@ def _table(sheet: Sheet) -> tuple[Table, bool]:
     header = [""] * (width - len(header) == 1) + header
     grid = [(row + [""] * width)[:width] for row in (header, *(rows[k] for k in lines))]
     used = [j for j in range(width) if any(row[j] != "" for row in grid)]
+    # Of the columns of words, one has the labels. Others are remarks.
+    words = [j for j in used if not any(is_number(row[j]) for row in grid[1:])]
+    titled = {fold(as_text(cell)) for cell in grid[0]}
+    words.sort(key=lambda j: fold(as_text(grid[-1][j])) not in titled)
+    used = words[:1] + [j for j in used if j not in words]
     header, *cells = ([row[j] for j in used] for row in grid)
     extra = len(used) - len(cells) - any(fold(as_text(c)) in _POPULATION for c in header[1:])
     named = top is not None and (header[0] == "" or fold(as_text(header[0])) in ("group", "age"))

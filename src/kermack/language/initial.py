@@ -63,13 +63,13 @@ def remainder_compartment(structure: Structure, values: Values) -> str | None:
     It is the first, unless a model is written so that people reach that one from the susceptible.
     """
     infection = structure.infection
-    first = structure.people[0]
+    first = structure.counted[0]
     later = first not in infection.susceptible and any(
         flow.source and flow.target == first for flow in structure.flows
     )
     candidates = [*([] if later and infection.susceptible else [first]), *infection.susceptible]
     unset = (n for n in candidates if n not in values and n not in structure.sizes)
-    return next((name for name in unset if name in structure.people), None)
+    return next((name for name in unset if name in structure.counted), None)
 
 
 def initial_sizes(model: Model, values: Values) -> dict[str, Value]:
@@ -93,14 +93,14 @@ def initial_sizes(model: Model, values: Values) -> dict[str, Value]:
         known[name] = spread(evaluate(size, known))
     sizes = {name: known[name] for name in structure.compartments}
     if has_total:
-        left = known["N"] - sum(sizes[name] for name in structure.people)
+        left = known["N"] - sum(sizes[name] for name in structure.counted)
         left = left * (abs(left) > _ROUNDING * known["N"])
         if rest:
             sizes[rest] = left
         elif np.any(left):
             raise model.place("N").error(
-                f"The initial sizes of {listing(structure.people)} do not add up to N. Leave out "
-                f"N, or leave out {structure.people[0]} so that it takes what the others leave."
+                f"The initial sizes of {listing(structure.counted)} do not add up to N. Leave out "
+                f"N, or leave out {structure.counted[0]} so that it takes what the others leave."
             )
     return sizes
 
@@ -130,7 +130,7 @@ def check_sizes(model: Model, values: Values, sizes: Values) -> None:
             continue
         if name != rest:
             raise model.place(name).error(f"The initial size of {name} must be 0 or more.")
-        others = [other for other in structure.people if other != rest and np.any(sizes[other])]
+        others = [other for other in structure.counted if other != rest and np.any(sizes[other])]
         raise model.place(max(others, key=lambda other: np.max(sizes[other]))).error(
             f"There are more people in {listing(others)} than N, by {-np.min(sizes[name]):g}. "
             "Raise N or lower the initial sizes."

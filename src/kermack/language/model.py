@@ -14,6 +14,7 @@ from kermack.language.evaluation import Value
 from kermack.language.place import Place
 from kermack.language.statements import Prior
 from kermack.language.structure import Structure
+from kermack.result import Notice
 from kermack.units import Clock
 
 _PLAIN = (float, int, np.float64)
@@ -37,6 +38,7 @@ class Model:
     dynamics: str = "ode"
     step: float | None = None
     sources: tuple[Path, ...] = ()
+    doubts: tuple[Notice, ...] | None = None  # those of the fit that gave the values, if one did
 
     def set(self, /, *settings: str, **values: Any) -> Model:
         """This model with lines of the language, and values by keyword, laid over it.

@@ -51,6 +51,7 @@ GREEK = dict(
         strict=True,
     )
 )
+_MOST_PIECES = 8  # of a schedule; the model's text has them all
 _BINDING = {"+": 1, "neg": 2, "*": 3, "/": 3, "^": 4}
 
 
@@ -72,7 +73,7 @@ def latex_name(name: str) -> str:
 def show(expr: Expr, latex: bool = False, least: int = 0) -> str:
     """In brackets if it binds less tightly than `least`."""
     if isinstance(expr, Number):
-        text = ("\\pi" if latex else "pi") if expr.value == math.pi else literal(expr.value)
+        text = ("\\pi" if latex else "pi") if expr.value == math.pi else f"{expr.value:.10g}"
         return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text) if latex else text
     if isinstance(expr, Name):
         return latex_name(expr.name) if latex and not is_date(expr.name) else expr.name
@@ -148,8 +149,7 @@ def equations(structure: Structure, step: float | None = None, latex: bool = Fal
 
 def _definition(item: Definition, latex: bool) -> str:
     word = " \\text{ from } " if latex else " from "
-    later = (
-        f", {show(v, latex)}{word}{show(t, latex)}"
-        for v, t in zip(item.values[1:], item.times, strict=True)
-    )
+    pairs = list(zip(item.values[1:], item.times, strict=True))
+    later = [f", {show(value, latex)}{word}{show(time, latex)}" for value, time in pairs]
+    later[_MOST_PIECES:] = [", ..."] * (len(later) > _MOST_PIECES)
     return f"{show(Name(item.name), latex)} = {show(item.values[0], latex)}{''.join(later)}"

@@ -70,6 +70,10 @@ def overlay(model: Model, layer: Sequence[Statement], groups: Groups | None) -> 
             continue
         elif item.name == "time_unit":
             unit = _unit(item)
+            if model.doubts is not None and unit != model.time_unit:
+                raise item.place.error(
+                    f"The fitted rates are per {model.time_unit}. For another unit, fit again."
+                )
         elif item.name.endswith(".stages"):
             stages[item.name.removesuffix(".stages")] = _stages(item, compartments)
         elif (value := _constant(item)) is not None:
@@ -173,7 +177,7 @@ def _settle_reproduction_number(model: Model, layer: Sequence[Statement]) -> Mod
     structure = model.structure
     if "R0" not in model.values or "R0" in (*structure.parameters, *structure.compartments):
         return model
-    candidates = structure.transmission_parameters
+    candidates = list(structure.infection_factors)
     if not candidates or any(name not in model.values for name in candidates):
         return model
     given = {item.name for item in layer if isinstance(item, Definition)}

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterable
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -18,7 +19,16 @@ from kermack.language.parser import MOST_CHARACTERS, parse_model
 from kermack.language.settings import overlay, read_settings
 from kermack.language.statements import Flow
 from kermack.language.structure import build_structure
+from kermack.result import Notice
 from kermack.units import Clock, moment
+
+_LASTING_DOUBTS = (
+    "not-identifiable",
+    "several-optima",
+    "not-converged",
+    "poor-fit",
+    "earlier-cases",
+)
 
 ModelLike = Any  # a Model, a result with a `model`, a built-in name, a path, or model text
 
@@ -78,7 +88,8 @@ def _from_file(path: Path) -> Model:
         raise InputError(f"Cannot read '{path}': {error.strerror}.") from error
     if saved.is_saved(raw):
         with saved.opened(path) as document:
-            return from_record(document["fitted_model"])
+            warnings = [Notice(**one) for one in document["results"]["warnings"]]
+            return from_a_fit(from_record(document["fitted_model"]), warnings)
     return from_text(_decode(raw, path), path.name)
 
 
@@ -140,4 +151,12 @@ def from_record(record: dict[str, Any]) -> Model:
         clock=Clock() if start is None else Clock.starting(moment("start", origin or start)),
         dynamics=str(record["dynamics"]),
         step=record["step"] and float(record["step"]),
+    )
+
+
+def from_a_fit(model: Model, warnings: Iterable[Notice]) -> Model:
+    """Whatever is done with a fitted model is as doubtful as the fit."""
+    kept = (one for one in warnings if one.code in _LASTING_DOUBTS)
+    return model.changed(
+        doubts=tuple(Notice(one.code, f"From the fit: {one.message}") for one in kept)
     )

@@ -16,6 +16,7 @@ from kermack.language.expression import GROUP, TIME, Call, Expr, Name
 from kermack.language.groups import Groups, mixed_rate
 from kermack.language.infection import Infection, backwards, find_infection, links_of, reach
 from kermack.language.place import Place
+from kermack.language.populations import find_vectors
 from kermack.language.statements import Declaration, Definition, Flow
 
 MOST_COMPARTMENTS = 500
@@ -94,7 +95,7 @@ class Structure:
         return tuple(sorted(needed & self.inputs))
 
     @cached_property
-    def people(self) -> tuple[str, ...]:
+    def counted(self) -> tuple[str, ...]:
         """The compartments that an initial N counts: all, unless the model's N leaves some out."""
         counted = self.quantities["N"].names & set(self.compartments)
         links = links_of(self.flows)
@@ -103,14 +104,26 @@ class Structure:
         return tuple(name for name in self.compartments if name in linked and name not in left_out)
 
     @cached_property
+    def people(self) -> tuple[str, ...]:
+        """The compartments of people: those that N counts, less any that are plainly vectors."""
+        vectors = find_vectors(self.flows, self.infection)
+        return tuple(name for name in self.counted if name not in vectors) or self.counted
+
+    @cached_property
     def infectious(self) -> tuple[str, ...]:
-        """The compartments of infectious people: not vectors, where N tells the two apart."""
+        """The compartments of infectious people: not vectors."""
         every = self.infection.infectious
         return tuple(name for name in every if name in self.people) or every
 
     @cached_property
     def transmission_parameters(self) -> tuple[str, ...]:
         """The parameters without which nobody is infected, the likeliest to be meant first."""
+        stops = self.infection_factors
+        return tuple(name for name in stops if stops[name] == max(stops.values()))
+
+    @cached_property
+    def infection_factors(self) -> dict[str, int]:
+        """For each parameter that is a factor of new infections, in how many flows it is."""
         baseline = ex.rewriter(first_piece)
         rates = [baseline(flow.rate) for flow in self.flows]
         infecting = [rates[k] for k in self.infection.transmission]
@@ -121,9 +134,7 @@ class Structure:
             if stops and name not in ("susceptibility", "infectiousness"):
                 shared = any(name in rate.names for rate in others)
                 ranks[name] = (-stops, not name.startswith(("beta", "β")), shared)
-        best = min(ranks.values(), default=(0,))[0]
-        ranked = sorted(ranks, key=ranks.__getitem__)
-        return tuple(name for name in ranked if ranks[name][0] == best)
+        return {name: -ranks[name][0] for name in sorted(ranks, key=ranks.__getitem__)}
 
     @cached_property
     def rate_factors(self) -> frozenset[str]:

@@ -88,8 +88,14 @@ def scenarios(
         source, base.model, {item.name for item in read_settings(settings, values)}
     )
     named, readies = {BASELINE: [], **_named(scenario)}, {}
+    drifting = source._problem.plan.vary if isinstance(source, Fit) else None
     for name, lines in named.items():
         try:
+            if drifting and any(item.name == "R0" for item in read_settings(lines, {})):
+                raise InputError(
+                    f"{drifting} drifts, so R0 cannot set it. Scale it, as in '{drifting} = 0.5 * "
+                    f"{drifting}'."
+                )
             readies[name] = _scenario(baseline, draws, lines)
         except InputError as error:
             raise InputError(f"Scenario '{name}': {error}") from error
@@ -101,11 +107,10 @@ def scenarios(
         )
     figures = {name: _figures(ready, end) for name, ready in readies.items()}
     rows = tuple(_row(name, named[name], figures[name], figures[BASELINE]) for name in named)
-    inherited = (
-        source.warnings if isinstance(source, Fit) else () if base.obstacle() else doubts(base)
-    )
+    own = (f"{name}: {note}" for name, one in readies.items() for note in one.notes if "R0" in note)
+    notes = (*base.notes, *own)
     models = {name: ready.model for name, ready in readies.items()}
-    return Scenarios(models, readies, rows, end, inherited, base.notes)
+    return Scenarios(models, readies, rows, end, doubts(base), notes)
 
 
 def _named(given: Any) -> dict[str, list[str]]:

@@ -17,7 +17,7 @@ MOST_RUNS = 10_000_000
 
 def read_over(model: Model, over: Any) -> tuple[dict[str, np.ndarray], tuple[Path, ...]]:
     """From a mapping, a DataFrame or a file."""
-    given, paths = (over, ()) if hasattr(over, "keys") else _from_file(over)
+    given, paths = (over, ()) if hasattr(over, "keys") else _from_file(model, over)
     try:
         columns = {canonical(str(name)): np.asarray(given[name], float) for name in given.keys()}  # noqa: SIM118
     except (TypeError, ValueError) as error:
@@ -57,15 +57,16 @@ def check_columns(model: Model, columns: Mapping[str, np.ndarray], option: str) 
             )
 
 
-def _from_file(source: Any) -> tuple[dict[str, np.ndarray], tuple[Path, ...]]:
+def _from_file(model: Model, source: Any) -> tuple[dict[str, np.ndarray], tuple[Path, ...]]:
     from kermack.data.selection import Selection
-    from kermack.data.table import open_table
+    from kermack.data.table import matching, open_table
 
     table = open_table(source, Selection(), ())
     mark = "." if table.sheet.facts.get("separator") == "comma" else None
     named = [k for k, name in enumerate(table.header) if name != f"column{k + 1}"] or [0]
-    columns = {
-        table.header[table.find(table.header[k], "--over")]: table.numbers(k, mark)[0]
-        for k in named
-    }
+    known, columns = [*model.structure.inputs, "R0"], {}
+    for k in named:
+        name = table.header[table.find(table.header[k], "--over")]
+        alike = matching(name, known)
+        columns[known[alike[0]] if len(alike) == 1 else name] = table.numbers(k, mark)[0]
     return columns, table.sheet.sources

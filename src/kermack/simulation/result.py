@@ -92,9 +92,7 @@ class Simulation(Result):
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
-        ready = self._ready
-        found = () if ready.obstacle() else doubts(ready)
-        return (*found, *self._below_one_person(), *self._more_warnings)
+        return (*doubts(self._ready), *self._below_one_person(), *self._more_warnings)
 
     def _below_one_person(self) -> tuple[Notice, ...]:
         lowest = np.fmin.reduce(self._report[:, r.TROUGH])

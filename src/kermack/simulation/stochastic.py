@@ -107,25 +107,26 @@ def whole_people(ready: Ready) -> Ready:
         size = np.broadcast_to(size, (ready.count, model.structure.width))
         is_spread = model.structure.groups is not None and np.ndim(model.values.get(name, 0)) == 0
         totals = size.sum(axis=1, keepdims=True) if is_spread else size
-        if (wrong := (np.abs(totals - np.round(totals)) > 1e-6) | (totals > 2**53)).any():
-            culprit = name if name in model.values or "N" not in model.values else "N"
-            given = [
-                n
-                for n in ready.sizes
-                if n in model.values and np.any(np.asarray(model.values[n]) % 1)
-            ]
-            raise model.place(given[0] if given else culprit).error(
-                "Stochastic runs count whole people, and at the start "
-                f"{given[0] if given else name} is "
-                f"{np.ravel(model.values[given[0]])[0] if given else totals[wrong][0]:.10g}. Give "
-                "whole numbers."
-            )
+        if ((np.abs(totals - np.round(totals)) > 1e-6) | (totals > 2**53)).any():
+            raise _not_whole(ready, name)
         sizes[name] = _largest_remainders(size) if is_spread else np.round(size)
     if model.structure.groups:  # the susceptible make up each group's own population
         rest = max(sizes, key=lambda name: sizes[name].sum())
         people = _largest_remainders(np.broadcast_to(sum(ready.sizes.values()), sizes[rest].shape))
         sizes[rest] = np.maximum(sizes[rest] + people - sum(sizes.values()), 0.0)
     return replace(ready, sizes=sizes)
+
+
+def _not_whole(ready: Ready, name: str) -> InputError:
+    """It names the setting at fault, which for the first compartment is another's."""
+    given = (n for n in (*ready.sizes, "N") if n in ready.values and np.any(ready.values[n] % 1))
+    name = next(given, name)
+    sizes = np.ravel(ready.values.get(name, ready.sizes.get(name, 0.0)))
+    size = sizes[(sizes % 1).argmax()]
+    return ready.model.place(name).error(
+        f"Stochastic runs count whole people, and at the start {name} is {size:.10g}. Give a whole "
+        f"number, as in the setting {name}={max(round(size), 1)}."
+    )
 
 
 def _largest_remainders(shares: np.ndarray) -> np.ndarray:

@@ -110,7 +110,10 @@ def sweep(
             f"The infection stays endemic in {found[-1].sum():,.0f} run(s), whose total needs "
             "--until.",
         )
-    warnings = (*(doubts(ready) if opened.structure.groups else ()), *_failures(axes, found[1]))
+    warnings = (
+        *(doubts(ready) if opened.structure.groups else opened.doubts or ()),
+        *_failures(axes, found[1]),
+    )
     return Sweep(
         opened,
         axes,

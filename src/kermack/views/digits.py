@@ -25,7 +25,7 @@ def to_place(value: float, place: int) -> str:
     if rounded and not 1e-4 <= abs(rounded) < 1e12:
         mantissa, exponent = f"{rounded:.{max(_magnitude(rounded) - place, 0)}e}".split("e")
         return f"{mantissa}e{int(exponent)}"
-    return f"{rounded:,.{max(-place, 0) if rounded else 0}f}"
+    return f"{rounded:,.{max(-place, 0) if value else 0}f}"
 
 
 def number(value: Any, digits: int = 4) -> str:
@@ -63,7 +63,7 @@ def uncertain(estimate: Any, lower: Any, upper: Any) -> tuple[str, str]:
     if upper - lower <= 1e-9 * abs(estimate):
         return number(estimate), "fixed"
     place = max(_magnitude(upper - lower) - 1, _magnitude(estimate) - 6)
-    is_signed = lower <= 0
+    is_signed = lower < 0
 
     def one(value: float) -> str:
         return to_place(value, place if is_signed else min(place, _magnitude(value) - 1))

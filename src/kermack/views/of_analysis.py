@@ -93,10 +93,12 @@ def _lead(found: Analysis) -> list[str]:
         )
     if found.peak and found.peak.time is None:
         lead.append(f"The number infectious levels off at {number(found.peak.size, 3)}.")
+    elif found.peak and found.peak.time == found.until:
+        lead.append(f"It is still rising at the end, with {number(found.peak.size, 3)} infectious.")
     elif found.peak and found.peak.time != model.clock.start:
         lead.append(
-            f"It peaks with {number(found.peak.size, 3)} infectious at "
-            f"{moment(model, found.peak.time)}."
+            f"It peaks with {number(found.peak.size, 3)} infectious "
+            f"{at_moment(model, found.peak.time)}."
         )
     if found.total_infected is not None:
         until = "in all" if found.until is None else f"by {moment(model, found.until)}"
@@ -118,7 +120,7 @@ def _figures(found: Analysis) -> list[Figure]:
         when = (
             "a lasting level" if found.peak.time is None else moment(found.model, found.peak.time)
         )
-        figures.append(Figure("Most infectious at once", number(found.peak.size, 3), when))
+        figures.append(Figure("Infectious at peak", number(found.peak.size, 3), when))
     if found.total_infected is not None:
         figures.append(
             Figure(

@@ -168,7 +168,11 @@ def _lead(fit: Fit) -> list[str]:
             *lead,
             f"At the end of the data the effective reproduction number is {_with_span(latest)}.",
         ]
-    if _is_known(found["peak_size"]) and _is_known(found["peak_time"]):
+    if fit._derived.until is not None and found["peak_time"].estimate == fit._derived.until:
+        lead.append(
+            f"It is still rising at the end, with {_with_span(found['peak_size'])} infectious."
+        )
+    elif _is_known(found["peak_size"]) and _is_known(found["peak_time"]):
         lead.append(
             f"The epidemic peaks {_peak_time(fit)}, with {_with_span(found['peak_size'])} "
             "infectious."
@@ -200,7 +204,7 @@ def _figures(fit: Fit) -> list[Figure]:
         return [figure("R0 at the start", found["R0"]), figure("R effective, latest", latest)]
     labels = {
         "R0": "R0",
-        "peak_size": "Most infectious at once",
+        "peak_size": "Infectious at peak",
         "total_infected": "Infected in all",
     }
     figures = [

@@ -61,8 +61,11 @@ def summarise(found: Any) -> Summary:
             f"forecast is {expected}."
         )
         figures += [
-            Figure(f"{target}, last count", number(series.values[-1])),
-            *(Figure(f"{row[0]} ahead, {row[1]}", row[2], row[4]) for row in ends),
+            Figure("Last count", number(series.values[-1]), target),
+            *(
+                Figure(row[1] if problem.counts.dated else f"Time {row[1]}", row[2], row[4])
+                for row in ends
+            ),
         ]
     drift = f"future drift of {problem.plan.vary}, " * bool(problem.knots)
     method = [

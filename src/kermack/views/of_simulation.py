@@ -142,13 +142,18 @@ def _chance_lead(summary: dict[str, Any]) -> list[str]:
     lead = [f"{share} of the runs die out early{cut} ({span})."]
     if summary["major"]["runs"]:
         total = summary["major"]["total_infected"]
-        lead.append(
-            f"The others are major outbreaks, which infect {number(total['median'])} at the "
-            f"median, and {number(total['lower'])} to {number(total['upper'])} in 95% of them."
+        kind = (
+            "are major outbreaks or undecided, and so far"
+            if summary["still_going"]
+            else "are major outbreaks, which"
         )
-    return lead + [
-        f"{summary['still_going']:,} are still going at the end, and count with their cases so far."
-    ] * bool(summary["still_going"])
+        lead.append(
+            f"The others {kind} infect {number(total['median'])} at the median, and "
+            f"{number(total['lower'])} to {number(total['upper'])} in 95% of them."
+        )
+    return lead + [f"{summary['still_going']:,} are still going at the end."] * bool(
+        summary["still_going"]
+    )
 
 
 def _chance_figures(summary: dict[str, Any]) -> list[Figure]:

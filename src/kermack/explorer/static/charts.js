@@ -14,7 +14,7 @@ function layout(x, y) {
     font: { family: "system-ui, sans-serif", color: "#1d2733" },
     xaxis: axis(x),
     yaxis: { ...axis(y), rangemode: "tozero" },
-    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom" },
+    legend: { orientation: "h", x: 0, y: 1.01, yanchor: "bottom", traceorder: "normal" },
     dragmode: false,
   };
 }
@@ -54,7 +54,7 @@ export function draw({ run, pinned, points, fit, unit }) {
 
   const orbit = (one, isPinned) => lines(one.phase.x, one.phase.y, "Orbit", INFECTIOUS, isPinned);
   const start = { x: [run.phase.x[0][0]], y: [run.phase.y[0][0]], mode: "markers", name: "Start", marker: { color: INFECTIOUS, size: 9 } };
-  const plane = layout(...run.axes);
+  const plane = layout(...run.axes.map((name) => `${name} (people)`));
   plane.xaxis.rangemode = "tozero";
   if (run.threshold && run.threshold < 1.5 * start.x[0]) {
     const line = { color: "#222", width: 1, dash: "dash" };

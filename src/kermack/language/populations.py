@@ -1,0 +1,43 @@
+"""Populations between which nobody moves, and which of them are vectors."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+from kermack.language import expression as ex
+from kermack.language.infection import Infection, backwards, links_of, reach
+from kermack.language.statements import Flow
+
+
+def infected_populations(flows: Sequence[Flow], infection: Infection) -> list[frozenset[str]]:
+    links = links_of(flows)
+    carriers = (name for name in infection.infected if name not in infection.reservoirs)
+    return list(
+        dict.fromkeys(frozenset(reach([name], links + backwards(links))) for name in carriers)
+    )
+
+
+def find_vectors(flows: Sequence[Flow], infection: Infection) -> frozenset[str]:
+    """The compartments of populations that only pass the infection between others.
+
+    Bites are shared among hosts, so only the hosts' number divides the rates of infection. Where no
+    number does, the vectors are those who never recover while the hosts do.
+    """
+    populations = infected_populations(flows, infection)
+    infecting = [flows[k] for k in infection.transmission]
+    below = (part for flow in infecting for part in ex.factors(flow.rate)[1])
+    dividing = set().union(*(part.names for part in below))
+    recovering = {
+        flow.source for flow in flows if flow.source in infection.infectious and flow.target
+    }
+
+    def infects_itself(population: frozenset[str]) -> bool:
+        own = (flow for flow in infecting if flow.target in population)
+        others = set(infection.infected) - population
+        return any(not ex.vanishes(flow.rate, others) for flow in own)
+
+    for marks in (dividing, recovering):
+        if hosts := [population for population in populations if population & marks]:
+            others = (p for p in populations if p not in hosts and not infects_itself(p))
+            return frozenset().union(*others)
+    return frozenset()
