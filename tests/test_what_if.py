@@ -147,6 +147,7 @@ def test_a_transposed_matrix_is_noticed():
         "Contacts\n;b;a;Population\na;1;2,5;1000\nb;3;2;500\n",
         "a\tb\n2.5\t1\n2\t3",
         "2.5 1\n2 3\n",
+        "a,2.5,1\nb,2,3\n",
         "remark,a,b,group\nseen,2.5,1,a\n,2,3,b\n",
         ",1,2\n1,2.5,1\n2,2,3\n",
         "age,0,20\n0,2.5,1\n20,2,3\n",

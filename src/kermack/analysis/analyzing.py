@@ -12,7 +12,7 @@ import numpy as np
 from kermack import options, theory
 from kermack.analysis import equilibria, sensitivity
 from kermack.analysis.branching import extinction_probability
-from kermack.analysis.course import Classical, as_classical, closed_course, solved_course
+from kermack.analysis.course import Classical, Course, as_classical, closed_course, solved_course
 from kermack.analysis.disease_free import positions
 from kermack.analysis.formula import Formula, reproduction_formula
 from kermack.analysis.preparation import (
@@ -257,10 +257,22 @@ def _with_course(found: Analysis, ready: Ready) -> Analysis:
         closed_form=is_closed,
     )
     people = ready.state()[0, positions(system, structure.people)].sum(axis=0)
+    found = _with_totals(found, ready, course, people)
+    if is_small:
+        after = None if course.endemic or found.until else course.final
+        slopes = sensitivity.elasticities(ready, found.until, course.endemic, found.R0 is not None)
+        found = replace(
+            found, equilibria=tuple(equilibria.equilibria(ready, after)), elasticities=slopes
+        )
+    return _with_classical(found, sir, float(people.sum())) if sir else found
+
+
+def _with_totals(found: Analysis, ready: Ready, course: Course, people: np.ndarray) -> Analysis:
+    structure = ready.model.structure
     if course.final is not None and course.infected is not None:
         total = float(course.infected.sum())
         final = equilibria.by_compartment(
-            ready, course.final, not is_closed and found.until is None
+            ready, course.final, not found.closed_form and found.until is None
         )
         found = replace(
             found,
@@ -293,13 +305,7 @@ def _with_course(found: Analysis, ready: Ready) -> Analysis:
             "R0, growth, the threshold and extinction are those of a few infected. From this start "
             "the infection persists although R0 is below 1, and they do not say what would end it.",
         )
-    if is_small:
-        after = None if course.endemic or found.until else course.final
-        slopes = sensitivity.elasticities(ready, found.until, course.endemic, found.R0 is not None)
-        found = replace(
-            found, equilibria=tuple(equilibria.equilibria(ready, after)), elasticities=slopes
-        )
-    return _with_classical(found, sir, float(people.sum())) if sir else found
+    return found
 
 
 def _with_classical(found: Analysis, sir: Classical, people: float) -> Analysis:

@@ -12,11 +12,13 @@ from kermack.data.cells import shown
 from kermack.errors import listing
 from kermack.inference import unknowns as un
 from kermack.inference.intervals import Intervals
+from kermack.inference.optimiser import Searches, covariance
 from kermack.inference.problem import Problem
 from kermack.result import Notice
 
 _WIDE = math.log(30.0)  # an interval whose ends are this far apart determines nothing
 _WIDE_R0 = math.log(8.0)
+_VAGUE = 1.5  # a standard error in log units beyond which a Gaussian approximation is worthless
 _FEW = 20  # counts
 _RARE = 3.1  # a normal deviate that chance exceeds once in a thousand
 # What to supply first: the things that are usually known from elsewhere.
@@ -145,6 +147,25 @@ def _fixed_combinations(found: Intervals, partners: Sequence[int], moved: np.nda
                 f"({math.exp(found.point[a] + found.point[b]):.3g})"
             )
     return fixed
+
+
+def about_walk(problem: Problem, optimum: Searches) -> Iterator[Notice]:
+    """With a varying parameter there are no profiles, and the curvature has to tell."""
+    errors, varying = np.sqrt(np.diag(covariance(optimum.curvature[0]))), problem.plan.vary
+    vague = (errors > _VAGUE) & ~problem.unknowns.marks(un.NOISE, un.KNOT, un.SEED, un.WEEKDAY)
+    if loose := [problem.unknowns.names[k] for k in np.flatnonzero(vague)]:
+        supply = next((name for name in loose if name != varying), loose[0])
+        yield Notice(
+            "not-identifiable",
+            f"With {varying} free to vary, the data do not determine {listing(loose)}. Give "
+            f"{supply} a value from other evidence.",
+        )
+    if not optimum.converged[0]:
+        yield Notice(
+            "not-converged",
+            "The search was still improving when it stopped. Fit fewer rows with --since, or "
+            "lengthen --vary-every.",
+        )
 
 
 def about_residuals(problem: Problem, point: np.ndarray, expected: np.ndarray) -> Iterator[Notice]:

@@ -12,19 +12,14 @@ from kermack.data.cells import shown
 from kermack.engine.failure import describe_values
 from kermack.errors import ComputationError, listing
 from kermack.inference import diagnostics, posterior
-from kermack.inference import unknowns as un
 from kermack.inference.derived import STANDARD, Derived
 from kermack.inference.drift import fit_walk
 from kermack.inference.estimates import Estimate, unit_of
 from kermack.inference.intervals import MOST_PROFILED, Intervals, find_intervals
 from kermack.inference.noise import LEAST_MEAN
-from kermack.inference.optimiser import covariance
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.inference.search import search
-from kermack.result import Notice
-
-_OPEN = 1.5  # a standard error in log units beyond which a Gaussian approximation is worthless
 
 
 def estimate(problem: Problem, workers: int = 1) -> Fit:
@@ -182,62 +177,43 @@ def _by_bayes(fit: Fit, found: Intervals, typical: np.ndarray, workers: int) -> 
 
 def _with_walk(problem: Problem) -> Fit:
     walk = fit_walk(problem, np.random.default_rng(problem.plan.seed or 0))
-    point, unknowns = walk.optimum.points[0], problem.unknowns
+    point = walk.optimum.points[0]
     _check_reachable(problem, point)
     derived = Derived.of(problem, point)
     own, others = posterior.quantities(derived, np.vstack([point, walk.draws[:500]]))
     own["drift_sd"] = np.r_[np.median(walk.steps), walk.steps]
-
-    def summary(name: str, values: np.ndarray) -> Estimate:
-        usable = values[1:][np.isfinite(values[1:])]
-        if not np.isfinite(values[0]) or len(usable) < 0.9 * len(values):
-            return Estimate(
-                float(values[0]) if np.isfinite(values[0]) else None,
-                None,
-                None,
-                unit_of(problem, name),
-            )
-        low, high = np.quantile(usable, [0.025, 0.975])
-        return Estimate(
-            float(values[0]),
-            float(min(low, values[0])),
-            float(max(high, values[0])),
-            unit_of(problem, name),
-        )
-
-    parameters, others_ = (
-        {name: summary(name, values) for name, values in part.items()} for part in (own, others)
+    fit = _assembled(
+        derived,
+        point,
+        _about_first(problem, own),
+        _about_first(problem, others),
+        "gaussian",
+        walk.freedom,
     )
-    fit = _assembled(derived, point, parameters, others_, "gaussian", walk.freedom)
-    errors, warnings = np.sqrt(np.diag(covariance(walk.optimum.curvature[0]))), []
-    loose = [
-        u.name
-        for u, error in zip(unknowns, errors, strict=True)
-        if error > _OPEN and u.role not in (un.NOISE, un.KNOT, un.SEED, un.WEEKDAY)
-    ]
-    if loose:
-        supply = next((name for name in loose if name != problem.plan.vary), loose[0])
-        message = (
-            f"With {problem.plan.vary} free to vary, the data do not determine {listing(loose)}. "
-            f"Give {supply} a value from other evidence."
-        )
-        warnings.append(Notice("not-identifiable", message))
-    if not walk.optimum.converged[0]:
-        warnings.append(
-            Notice(
-                "not-converged",
-                "The search was still improving when it stopped. Fit fewer rows with --since, or "
-                "lengthen --vary-every.",
-            )
-        )
     note = (
         f"{problem.plan.vary} and R0 are those at the start. The peak and the total keep its last "
         "value from then on."
     )
+    warnings = (*diagnostics.about_walk(problem, walk.optimum), *fit.warnings)
     return replace(
         fit,
-        warnings=(*warnings, *fit.warnings),
+        warnings=warnings,
         notes=(*fit.notes, note),
         _chains=walk.draws[None, None],
         _walk_steps=walk.steps,
     )
+
+
+def _about_first(problem: Problem, draws: Mapping[str, np.ndarray]) -> dict[str, Estimate]:
+    """The first value of each quantity, with the interval of the others."""
+    found = {}
+    for name, values in draws.items():
+        best, usable = float(values[0]), values[1:][np.isfinite(values[1:])]
+        if np.isfinite(best) and len(usable) >= 0.9 * len(values):
+            low, high = np.quantile(usable, [0.025, 0.975]).tolist()
+            found[name] = Estimate(best, min(low, best), max(high, best), unit_of(problem, name))
+        else:
+            found[name] = Estimate(
+                best if np.isfinite(best) else None, None, None, unit_of(problem, name)
+            )
+    return found

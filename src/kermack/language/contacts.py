@@ -49,50 +49,52 @@ def read_groups(source: Any) -> tuple[Groups, tuple[Path, ...]]:
 
 def _table(sheet: Sheet) -> tuple[Table, bool]:
     """The matrix under its header, and whether its first column holds labels."""
-    head = itertools.islice(sheet.rows(), MOST_GROUPS + 50)
-    rows = {line: [clean(cell) for cell in row] for line, row in head}
-    rows = {
-        k: row
-        for k, row in rows.items()
-        if not layout.is_decoration(row) and not layout.is_comment(row)
-    }
-    body = [k for k, row in rows.items() if 2 * sum(map(is_number, row)) >= _filled(row) > 1]
-    body = body or [k for k, row in rows.items() if any(map(is_number, row))]
-    if not body or len(body) > MOST_GROUPS + 1:
-        raise InputError(f"{sheet.name} must hold the contacts of 1 to {MOST_GROUPS:,} groups.")
-    above = [k for k in rows if k < body[0] and _filled(rows[k]) + 1 >= _filled(rows[body[0]])]
-    first = rows[body[0]]
-    heads = (
-        sheet.has_header
-        or len(body) == _filled(first) + 1
-        or (first[0] == "" and len(body) == len(first))
+    top, rows = _header_and_body(sheet)
+    width = max(map(len, rows.values()))
+    first = [""] * width if top is None else [""] * (width - len(top) == 1) + top
+    header, *cells = _labels_first(
+        [(row + [""] * width)[:width] for row in (first, *rows.values())]
     )
-    heads |= not above and not is_number(first[0]) and len(body) > 1
-    top = (
-        next(iter(rows)) if sheet.has_header else above[-1] if above else body[0] if heads else None
-    )
-    lines = [k for k in rows if top is None or k > top]
-    lines = [k for k in lines if body[0] <= k <= body[-1]]
-    width = max(len(rows[k]) for k in lines)
-    header: list[Cell] = [""] * width if top is None else rows[top]
-    header = [""] * (width - len(header) == 1) + header
-    grid = [(row + [""] * width)[:width] for row in (header, *(rows[k] for k in lines))]
-    used = [j for j in range(width) if any(row[j] != "" for row in grid)]
-    # Of the columns of words, one has the labels. Others are remarks.
-    words = [j for j in used if not any(is_number(row[j]) for row in grid[1:])]
-    titled = {fold(as_text(cell)) for cell in grid[0]}
-    words.sort(key=lambda j: fold(as_text(grid[-1][j])) not in titled)
-    used = words[:1] + [j for j in used if j not in words]
-    header, *cells = ([row[j] for j in used] for row in grid)
-    extra = len(used) - len(cells) - any(fold(as_text(c)) in _POPULATION for c in header[1:])
-    named = top is not None and (header[0] == "" or fold(as_text(header[0])) in ("group", "age"))
-    labelled = not all(is_number(row[0]) for row in cells) or (extra == 1 and named)
+    spare = len(header) - len(cells) - any(fold(as_text(c)) in _POPULATION for c in header[1:])
+    is_corner = top is not None and fold(as_text(header[0])) in ("", "group", "age")
+    labelled = not all(is_number(row[0]) for row in cells) or (spare == 1 and is_corner)
     titles = [as_text(cell) or str(k + 1 - labelled) for k, cell in enumerate(header)]
     if sheet.has_header and titles == [str(k) for k in range(len(titles))]:  # a bare array
         titles = [str(k + 1) for k in range(len(titles))]
     if top is None and labelled and len(titles) == len(cells) + 1:
         titles = ["", *(as_text(row[0]) for row in cells)]
-    return Table(sheet, tuple(titles), cells, lines, lambda: cells), labelled
+    return Table(sheet, tuple(titles), cells, list(rows), lambda: cells), labelled
+
+
+def _header_and_body(sheet: Sheet) -> tuple[list[Cell] | None, dict[int, list[Cell]]]:
+    """Labels may be numbers, so it is the matrix's shape that tells whether there is a header."""
+    cleaned = (
+        (k, [*map(clean, row)]) for k, row in itertools.islice(sheet.rows(), MOST_GROUPS + 50)
+    )
+    rows = {
+        k: row for k, row in cleaned if not (layout.is_decoration(row) or layout.is_comment(row))
+    }
+    body = [k for k, row in rows.items() if 2 * sum(map(is_number, row)) >= _filled(row) > 1]
+    body = body or [k for k, row in rows.items() if any(map(is_number, row))]
+    if not body or len(body) > MOST_GROUPS + 1:
+        raise InputError(f"{sheet.name} must hold the contacts of 1 to {MOST_GROUPS:,} groups.")
+    first = rows[body[0]]
+    above = [k for k in rows if k < body[0] and _filled(rows[k]) + 1 >= _filled(first)]
+    repeats = [row[0] for row in rows.values()][1 - len(body) :] == first[1 - len(body) :]
+    is_header = len(body) == _filled(first) + 1 or (repeats and not is_number(first[0]))
+    top = min(rows) if sheet.has_header else above[-1] if above else body[0] if is_header else None
+    kept = {k: row for k, row in rows.items() if body[0] <= k <= body[-1] and k != top}
+    return None if top is None else rows[top], kept
+
+
+def _labels_first(grid: list[list[Cell]]) -> list[list[Cell]]:
+    """Without empty columns. One column of words has the labels, and the others are remarks."""
+    used = [j for j in range(len(grid[0])) if any(row[j] != "" for row in grid)]
+    words = [j for j in used if not any(is_number(row[j]) for row in grid[1:])]
+    titles = {fold(as_text(cell)) for cell in grid[0]}
+    words.sort(key=lambda j: fold(as_text(grid[-1][j])) not in titles)
+    order = words[:1] + [j for j in used if j not in words]
+    return [[row[j] for j in order] for row in grid]
 
 
 def _filled(row: Sequence[Cell]) -> int:

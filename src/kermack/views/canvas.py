@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from kermack.errors import InputError
+from kermack.units import DAYS_IN
 from kermack.views.digits import number
 
 if TYPE_CHECKING:
@@ -128,8 +129,6 @@ def on_clock(model: Model, times: Sequence[float] | Any) -> Any:
         return times
     import numpy as np
     from matplotlib.dates import date2num
-
-    from kermack.units import DAYS_IN
 
     return date2num(model.clock.origin) + np.asarray(times) * DAYS_IN[model.time_unit]
 

@@ -30,7 +30,7 @@ def plots(found: Any) -> dict[str, Any]:
 
 def _texts(row: np.ndarray, band: int) -> tuple[str, str]:
     low, high = row[list(_BANDS[band])]
-    if high - low < 20 and not (row % 1).any():
+    if high - low < 100 and not (row % 1).any():
         return number(row[_MEDIAN]), f"{number(low)} to {number(high)}"
     return uncertain(row[_MEDIAN], low, high)
 
