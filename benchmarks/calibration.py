@@ -54,6 +54,8 @@ def trial(design, options, seed):
     counts = rng.poisson(rng.gamma(1 / OVERDISPERSION, OVERDISPERSION * mean))
     known = {name: {"gamma": design.gamma, "I": 10}[name] for name in design.known}
     known["under_reported"] = design.reporting < 1
+    if "I" in known:
+        known["start"] = 0
     data = pd.DataFrame({"day": days[1:], "n": counts})
     fit = km.fit(
         "sir", data, N=design.people, seed=seed, workers=1, **{design.kind: "n"}, **known, **options
