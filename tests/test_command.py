@@ -206,12 +206,10 @@ def test_the_public_names_are_these():
     assert all(getattr(km, name).__doc__ for name in km.__all__)
     closed = (
         "Bracket RemovalCurve beta_from_contacts beta_from_final_size conserved_quantity "
-        "contact_number "
-        "final_size final_size_by_bisection final_size_lower_bound fit_removal_curve herd_immunity "
-        "infectious_period_density infectious_period_survival peak_incidence peak_size peak_time "
-        "phase_curve "
-        "removal_curve removed_by_excess removed_near_threshold susceptible_given_removed "
-        "threshold total_infected"
+        "contact_number final_size final_size_by_bisection final_size_lower_bound "
+        "fit_removal_curve herd_immunity infectious_period_density infectious_period_survival "
+        "peak_incidence peak_size peak_time phase_curve removal_curve removed_by_excess "
+        "removed_near_threshold susceptible_given_removed threshold total_infected"
     )
     assert km.theory.__all__ == closed.split()
 

@@ -127,10 +127,9 @@ def _open_readings(structure: Structure) -> Iterator[str]:
             and is_driven
         ):
             yield (
-                f"'{flow.label}' is driven by the infected, but those whom it moves infect nobody, "
-                "so the totals leave them out. If they are infected, list every infected "
-                "compartment "
-                "in a line such as 'infected: E, I'."
+                f"'{flow.label}' is driven by the infected, but those whom it moves infect "
+                "nobody, so the totals leave them out. If they are infected, list every infected "
+                "compartment in a line such as 'infected: E, I'."
             )
     populations = infected_populations(structure.flows, infection)
     if vectors := [

@@ -220,8 +220,7 @@ def _warn_of_totals(
             return counts.warning(
                 "sum-includes-total",
                 f"In {shown(table.header[k])}, {shown(names[sums.argmax()])} is as large as all "
-                "the "
-                "others together. If it is their total, --sum counts everybody twice: choose it "
-                "with --where.",
+                "the others together. If it is their total, --sum counts everybody twice: choose "
+                "it with --where.",
             )
     return counts

@@ -109,9 +109,9 @@ def corrected(counts: Counts, kinds: Kinds) -> Counts:
         changed = int((np.abs(values - counts.columns[name]) > 1e-9 * totals[-1]).sum())
         message = (
             f"{shown(name)} {'is negative' if kind == 'incidence' else 'falls'} "
-            f"{counts.at(falls)}. "
-            f"Each correction was taken back from the latest rows before it, which keeps the total "
-            f"and changes {changed} row(s). If you know where it belongs, correct the file."
+            f"{counts.at(falls)}. Each correction was taken back from the latest rows before it, "
+            f"which keeps the total and changes {changed} row(s). If you know where it belongs, "
+            "correct the file."
         )
         if kind == "cumulative" and len(falls) > 0.2 * len(rows):
             message += " So many falls suggest that this is no running total."

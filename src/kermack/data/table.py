@@ -42,8 +42,8 @@ class Table:
         if not found:
             raise InputError(
                 f"{self.sheet.name} has no column {shown(name)} for {option}."
-                f"{suggestion(str(name), self.header)} "
-                f"Its columns are {listing(map(shown, self.header), most=30)}."
+                f"{suggestion(str(name), self.header)} Its columns are "
+                f"{listing(map(shown, self.header), most=30)}."
             )
         return found[0]
 

@@ -40,8 +40,7 @@ class Worker:
             self.start()
             message = (
                 f"This was stopped, since the page gives one request {MOST_SECONDS:g} seconds. "
-                "Make "
-                "the model or the run smaller, or use the command, which has no such limit."
+                "Make the model or the run smaller, or use the command, which has no such limit."
             )
             return json.dumps({"error": message}).encode()
 

@@ -192,8 +192,7 @@ def about_residuals(problem: Problem, point: np.ndarray, expected: np.ndarray) -
             yield Notice(
                 "poor-fit",
                 f"{column} scatters {math.sqrt(ratio):.2g} times as much as Poisson noise allows, "
-                "so "
-                "the intervals are too narrow. Use --noise negbin.",
+                "so the intervals are too narrow. Use --noise negbin.",
             )
         elif ratio > 0.3 and (_runs_deviate(own) < -_RARE or _lag_deviate(own) > _RARE + 0.5):
             remedy = (
@@ -255,10 +254,9 @@ def about_earlier_cases(problem: Problem, susceptible: float) -> Iterator[Notice
             yield Notice(
                 "earlier-cases",
                 f"--since or --window leaves out {count:,.10g} earlier cases of {shown(column)}, "
-                "and "
-                "the model starts without them. If they are immune, give their number as an "
-                "initial "
-                "size, such as R=...; otherwise R0 here is the reproduction number at that time.",
+                "and the model starts without them. If they are immune, give their number as an "
+                "initial size, such as R=...; otherwise R0 here is the reproduction number at "
+                "that time.",
             )
 
 
@@ -285,6 +283,5 @@ def about_assumptions(problem: Problem) -> Iterator[str]:
     if is_profiled and len(problem.y) < _FEW and any(problem.spreads):
         yield (
             f"With only {len(problem.y)} counts the noise is itself uncertain, so the intervals "
-            "are "
-            "somewhat too narrow. --method bayes allows for that."
+            "are somewhat too narrow. --method bayes allows for that."
         )

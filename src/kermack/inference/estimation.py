@@ -52,9 +52,8 @@ def _check_reachable(problem: Problem, point: np.ndarray) -> None:
         when = problem.counts.at(problem.counts.times == series.labels[position])
         raise ComputationError(
             f"{shown(series.measure.column)} is {problem.y[row]:.10g} {when}, where the model "
-            "gives "
-            f"none, so {problem.noise.title} noise cannot explain it. Start earlier with --start, "
-            "leave the initial sizes to be estimated, or use --noise normal.\n"
+            f"gives none, so {problem.noise.title} noise cannot explain it. Start earlier with "
+            "--start, leave the initial sizes to be estimated, or use --noise normal.\n"
             + describe_values(ready.system, state, ready.runs().parameters[0])
         )
 

@@ -76,8 +76,7 @@ def about_draws(
         yield Notice(
             "not-converged",
             f"Sampling stopped at its cap of {chains.steps:,} steps with R-hat {worst:.3f} and "
-            f"{fewest:,.0f} effective draws, where {MOST_RHAT} and {needed:,} are needed. "
-            "Give "
+            f"{fewest:,.0f} effective draws, where {MOST_RHAT} and {needed:,} are needed. Give "
             "the least certain parameters a value or a tighter prior.",
         )
     gaps = prior.distance(chains.points.reshape(-1, len(prior.priors)))

@@ -190,8 +190,7 @@ def _check_events(events: float, runs: int) -> None:
             f"An exact run would take about {events:.2g} events"
             + f", and there are {runs:,}" * (runs > 1)
             + f". The limits are {MOST_EVENTS:.0e} for one and {MOST_EVENTS_IN_ALL:.0e} for all. "
-            "Use "
-            "--dynamics binomial, whose cost does not grow with the population."
+            "Use --dynamics binomial, whose cost does not grow with the population."
         )
 
 
