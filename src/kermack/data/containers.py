@@ -181,8 +181,22 @@ def _from_json(text: str, name: str) -> Sheet:
         or not all(isinstance(r, dict) for r in content)
     ):
         raise InputError(f'{name} has no list of records, such as [{{"day": 1, "cases": 3}}, ...].')
+    content = [_flattened(record) for record in content]
     keys = list(dict.fromkeys(key for record in content for key in record))[: MOST_COLUMNS + 1]
     return _from_columns(name, keys, [[record.get(key) for record in content] for key in keys])
+
+
+def _flattened(record: dict[str, Any], depth: int = 4) -> dict[str, Any]:
+    """{"cases": {"new": 3}} has the column cases.new. A wrapper of a feature's fields has none."""
+    found: dict[str, Any] = {}
+    for key, value in record.items():
+        if isinstance(value, dict) and depth:
+            prefix = "" if key in ("attributes", "properties", "fields") else f"{key}."
+            for inner, item in _flattened(value, depth - 1).items():
+                found[f"{key}.{inner}" if inner in record else prefix + inner] = item
+        else:
+            found[key] = value
+    return found
 
 
 def _numbered(rows: Iterable[Iterable[Any]], first: int = 1) -> Iterator[tuple[int, Row]]:
@@ -230,7 +244,7 @@ def _from_workbook(raw: bytes, name: str, chosen: Any, typed_names: Sequence[str
         for sheet in sheets:
             if sheet.total_width > MOST_COLUMNS or sheet.total_height * sheet.total_width > 1e8:
                 raise InputError(f"Sheet '{sheet.name}' of {name} has over 100 million cells.")
-        grids = {sheet.name: sheet.to_python(skip_empty_area=False) for sheet in sheets}
+        grids = {sheet.name: _grid(sheet) for sheet in sheets}
     except calamine.CalamineError as error:
         raise InputError(
             f"{name} is not a spreadsheet that can be opened ({error}). If it is cut off, download "
@@ -240,6 +254,18 @@ def _from_workbook(raw: bytes, name: str, chosen: Any, typed_names: Sequence[str
     note = f"Of the sheets {listing(grids)}, '{title}' was read; --sheet chooses another."
     facts = {"format": "spreadsheet", "sheet": title}
     return Sheet(name, lambda: _numbered(grids[title]), facts, notes=(note,) * (len(grids) > 1))
+
+
+def _grid(sheet: Any) -> list[list[Any]]:
+    """A label or a year that is merged down a column belongs to each row. A count does not."""
+    grid: list[list[Any]] = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        if left == right and top < len(grid) and left < len(grid[top]):
+            value = grid[top][left]
+            if not isinstance(value, int | float) or value in range(1600, 2200):
+                for row in grid[top + 1 : bottom + 1]:
+                    row[left] = value if any(cell != "" for cell in row) else ""
+    return grid
 
 
 def _title(titles: Sequence[str], chosen: Any, name: str) -> str:

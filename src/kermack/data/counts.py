@@ -33,6 +33,7 @@ class Counts:
     notes: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
     sources: tuple[Path, ...] = ()
+    falling: tuple[str, ...] = ()  # columns that were seen to fall before they were made weekly
 
     def label(self, time: float) -> str | float:
         """A time as the tables give it: an ISO date or a number."""

@@ -34,6 +34,7 @@ _CLOCK = re.compile(
     r"(?:t|,?\s+)(\d{1,2})[:h](\d\d)(?::(\d\d)(?:[.,]\d+)?)?\s*([ap]m)?"
     r"\s*(?:z|utc|gmt)?\s*(?:[-+]\d\d(?::?\d\d)?)?$"
 )
+_SPAN = re.compile(r" (?:-|to|bis|au|al?) ")
 _WEEK = r"(?:w|wk|kw|cw|ew|s|se|week)"
 ORDERS = {"day-first": (2, 1, 0), "month-first": (2, 0, 1), "year-first": (0, 1, 2)}
 
@@ -52,6 +53,8 @@ def spelling(cell: str) -> Spelling | None:
     if not 5 <= len(cell) <= 50 or not re.search(r"\d\d", cell):
         return None
     text, seconds = unicodedata.normalize("NFKC", cell).lower().replace("–", "-"), 0
+    if len(ends := _SPAN.split(text)) == 2 and all(map(spelling, ends)):
+        return spelling(ends[1])  # a span, like a week, stands for its last day
     if clock := _CLOCK.search(text):
         hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
         text, seconds = text[: clock.start()], 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
@@ -97,7 +100,9 @@ def _in_words(text: str) -> Spelling | None:
     if len(digits) == 2:
         year, day = digits if len(digits[0]) == 4 else digits[::-1]
         return Spelling("date", (int(year), month, int(day))) if len(year) in (2, 4) else None
-    return Spelling("month", (int(digits[0]), month)) if list(map(len, digits)) == [4] else None
+    lengths = list(map(len, digits))
+    is_month = lengths == [4] or (lengths == [2] and text.startswith(names[0]))
+    return Spelling("month", (int(digits[0]), month)) if is_month else None
 
 
 def full_year(year: int) -> int:

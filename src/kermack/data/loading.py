@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 
 from kermack.data import meaning, time_column
-from kermack.data.cells import as_text, fold, is_missing, shown
+from kermack.data.cells import as_text, fold, is_missing, shown, words
 from kermack.data.containers import DataLike
 from kermack.data.counts import Counts
 from kermack.data.numbers import is_number
@@ -18,6 +18,7 @@ from kermack.data.table import Table, matching, open_table
 from kermack.errors import InputError, listing
 
 Wanted = Mapping[str, str | None]  # the kind of each column as the user named it, if known
+_STARTING = frozenset(["start", "starting", "begin", "beginning", "commencing"])
 MOST_TIMES = 1_000_000  # in a line list, once its empty days are filled in
 
 
@@ -37,7 +38,8 @@ def load_each(
     table = time_column.without_notes(table, time, selection)
     labels: dict[str, str] = {}
     for k, cell in enumerate(table.cells(table.find(by, "--by")) if by else [""] * len(table.rows)):
-        regions.setdefault(labels.setdefault(fold(as_text(cell)), as_text(cell)), []).append(k)
+        label = as_text(cell) or "(blank)"
+        regions.setdefault(labels.setdefault(fold(as_text(cell)), label), []).append(k)
 
     def one(rows: list[int]) -> tuple[Counts, dict[str, float]]:
         own = table.keep(rows)
@@ -95,6 +97,7 @@ def _counts(table: Table, wanted: Wanted, selection: Selection, time: Sequence[i
     if selection.week_system and found.period != "week" and not selection.weekly:
         raise InputError("--week-system applies to numbered weeks or --weekly, and there are none.")
     facts = {**table.sheet.facts, "time_column": " and ".join(table.header[k] for k in time)}
+    facts |= {"region": selection.where[0][1]} if selection.where else {}
     counts = Counts(table.sheet.name, found.times, {}, found.dated, found.unit, facts)
     counts = replace(counts, sources=table.sheet.sources)
     counts = counts.noting(*table.sheet.notes, *table.notes, *found.notes)
@@ -106,6 +109,12 @@ def _counts(table: Table, wanted: Wanted, selection: Selection, time: Sequence[i
         kinds = {n: kind for n, kind in zip(counts.columns, wanted.values(), strict=False) if kind}
     if selection.interval_start and (found.period or selection.line_list):
         raise InputError("--interval-start does not apply: these rows name their own intervals.")
+    is_start = _STARTING & set(words(facts["time_column"])) or fold(facts["time_column"]) == "w/c"
+    if is_start and not (selection.interval_start or found.period) and counts.interval > 1:
+        counts = counts.noting(
+            f"Each {shown(facts['time_column'])} is taken as the end of its row's interval. If it "
+            "is the start, add --interval-start."
+        )
     return meaning.narrowed(counts, kinds, selection)
 
 
@@ -162,6 +171,9 @@ def _one_row_a_time(
 ) -> Counts:
     times, slot, repeats = np.unique(counts.times, return_inverse=True, return_counts=True)
     if repeats.max() == 1:
+        steps = np.diff(counts.times)
+        if (steps < 0).any() and (steps > 0).any():
+            counts = counts.noting("The rows were not in order of time, and were sorted.")
         return counts.take(np.argsort(counts.times))
     rows = np.flatnonzero(slot == repeats.argmax())
     labels = _labels(table, rows, time, counts)

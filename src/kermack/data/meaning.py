@@ -25,7 +25,10 @@ def narrowed(counts: Counts, kinds: Kinds, selection: Selection) -> Counts:
         counts = replace(counts, times=ends - (counts.dated and counts.interval >= 1))
     if selection.since is not None or selection.through is not None:
         counts = _window(counts, kinds, selection)
-    return _weekly(counts, kinds, selection.week_system) if selection.weekly else counts
+    if not selection.weekly:
+        return counts
+    falling = tuple(n for n, values in counts.columns.items() if (np.diff(values) < 0).sum() > 2)
+    return replace(_weekly(counts, kinds, selection.week_system), falling=falling)
 
 
 def _window(counts: Counts, kinds: Kinds, selection: Selection) -> Counts:
@@ -60,8 +63,11 @@ def _weekly(counts: Counts, kinds: Kinds, system: str | None) -> Counts:
     if counts.unit not in ("day", None) or (times % 1).any() or counts.interval > 7:
         raise InputError(f"--weekly needs daily rows, and these are {counts.spacing} apart.")
     last_day = (6 if system == "mmwr" else 0) if counts.dated else times[0] - 1
-    ends = times + (last_day - times) % 7
     adds = any(kinds.get(name, "incidence") == "incidence" for name in counts.columns)
+    reported = times[~np.isnan(list(counts.columns.values())).all(axis=0)]
+    if not adds and len(reported):  # without reports at weekends, a week's last day is Friday
+        last_day -= ((last_day - reported) % 7).min()
+    ends = times + (last_day - times) % 7
     weeks = np.unique(ends)
     weeks = weeks[(weeks <= times[-1]) & (weeks - 6 * adds >= times[0])]
     if not len(weeks):
@@ -78,6 +84,11 @@ def _weekly(counts: Counts, kinds: Kinds, system: str | None) -> Counts:
         else:
             columns[name], closing = np.full(len(weeks), np.nan), (ends == times)[inside]
             columns[name][week[closing]] = values[inside][closing]
+        if name in kinds and np.isnan(columns[name]).all() and not np.isnan(values).all():
+            raise InputError(
+                f"Every week of {shown(name)} lacks a day, so --weekly leaves nothing. Leave it "
+                "out, or write 0 on the days that are counted with a later one."
+            )
         if lacking := int(np.isnan(columns[name]).sum()):
             notes.append(f"{shown(name)} is missing in {lacking} week(s) that lack a day.")
     if len(kinds) < len(columns):
@@ -125,7 +136,8 @@ def with_doubts(counts: Counts, kinds: Kinds) -> Counts:
     for name, kind in kinds.items():
         values = counts.columns[name][~np.isnan(counts.columns[name])]
         steps = np.diff(values)
-        if kind != "cumulative" and (steps >= 0).all() and (steps > 0).sum() >= 5:
+        only_rises = (steps >= 0).all() and (steps > 0).sum() >= 5 and name not in counts.falling
+        if kind != "cumulative" and only_rises:
             counts = counts.warning(
                 "looks-cumulative",
                 f"{shown(name)} never falls, as a running total would not. If it is one, give it "

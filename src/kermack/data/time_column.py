@@ -42,6 +42,7 @@ _TOTALS = frozenset(
         "合计",
     ]
 )
+_CALENDARS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
 _SAMPLE = 200  # rows by which a column is judged
 
 
@@ -77,7 +78,8 @@ def find_time(table: Table, selection: Selection, counts: Collection[int]) -> tu
     filled = {
         k: [cell for row in table.rows[::step] if not is_missing(cell := row[k])] for k in kinds
     }
-    calendar = _calendar_columns(kinds, filled)
+    parts = _calendar_parts(kinds, filled)
+    calendar = next((tuple(map(parts.__getitem__, c)) for c in _CALENDARS if {*c} <= {*parts}), ())
     if selection.time:
         chosen = table.find(selection.time, "--time")
         return calendar if chosen in calendar[1:] else (chosen,)
@@ -93,6 +95,11 @@ def find_time(table: Table, selection: Selection, counts: Collection[int]) -> tu
     named = [k for k in timelike if kinds[k] and len(set(filled[k])) > 1]
     if not varying and calendar:
         return calendar
+    if not varying and "day" in parts and "month" in parts and _wraps(filled[parts["day"]]):
+        raise InputError(
+            f"{table.sheet.name} has columns for the month and the day, and a date needs its year "
+            "too. Add a column for it, or name one that numbers the days with --time."
+        )
     unnamed = [k for k in timelike[:1] if k == free[0] and _is_in_order(filled[k])]
     others = [k for k in free if kinds[k] and kinds[k] != "year"]
     candidates = varying or named or dated or others or unnamed * (len(kinds) > 1)
@@ -102,6 +109,7 @@ def find_time(table: Table, selection: Selection, counts: Collection[int]) -> tu
             f"columns are {listing(map(shown, table.header), most=30)}."
         )
     if len(candidates) > 1 and not _agree(table, candidates, selection):
+        table.find(table.header[candidates[0]], "--time")  # refuses a name that two of them share
         names = listing((shown(table.header[k]) for k in candidates), "or")
         raise InputError(f"In {table.sheet.name}, the time could be {names}. Choose with --time.")
     return (max(candidates, key=lambda k: isinstance(filled[k][0], dt.datetime)),)
@@ -121,19 +129,18 @@ def _is_in_order(cells: Sequence[Cell]) -> bool:
     return bool(even and (all(gaps > 0) or all(gaps < 0)))
 
 
-def _calendar_columns(
-    kinds: dict[int, str | None], filled: dict[int, list[Cell]]
-) -> tuple[int, ...]:
+def _wraps(cells: Sequence[Cell]) -> bool:
+    steps = np.diff([number for cell in cells if (number := _whole(cell)) is not None])
+    return bool((steps > 0).any() and (steps < 0).any())
+
+
+def _calendar_parts(kinds: dict[int, str | None], filled: dict[int, list[Cell]]) -> dict[str, int]:
     def fits(k: int, low: int, high: int) -> bool:
         values = [_whole(cell) for cell in filled[k]]
         return 2 * sum(v is not None and low <= v <= high for v in values) > len(values)
 
     ranges = {"year": (1500, 2200), "week": (1, 53), "month": (1, 12), "day": (1, 31)}
-    found = {kind: k for k, kind in kinds.items() if kind in ranges and fits(k, *ranges[kind])}
-    for parts in (("year", "month", "day"), ("year", "week"), ("year", "month")):
-        if all(part in found for part in parts):
-            return tuple(found[part] for part in parts)
-    return ()
+    return {kind: k for k, kind in kinds.items() if kind in ranges and fits(k, *ranges[kind])}
 
 
 def _whole(cell: Cell) -> int | None:

@@ -66,6 +66,7 @@ _ISO_WORDS = frozenset(
 _MMWR_WORDS = frozenset(["mmwr", "mmwrweek", "cdc", "epi", "epiweek"])
 _FORMATS = (*dates.ORDERS, "week", "month", "serial", "number")
 _SERIAL_ORIGIN, _UNIX_ORIGIN = dt.date(1899, 12, 30).toordinal(), dt.date(1970, 1, 1).toordinal()
+_NEEDS_YEAR = "A date needs its year: add it in the file, or number the days."
 _NUMBERED = re.compile(r"([^\W\d_]+)[ ._]?(\d+)")
 
 
@@ -132,6 +133,8 @@ def read_times(table: Table, column: int, selection: Selection) -> Timeline:
     header = table.header[column]
     if stated and "%" in stated:
         found = _patterned(distinct, stated, place)
+    elif pairs := _dotted_pairs(distinct, stated or meaning(header)):
+        found = _periods(pairs, header, selection, lambda k: place(distinct[k]))
     elif stated == "number" or not any(map(_is_spelled, distinct)):
         plain = _plain_numbers(table, column, selection)
         return _from_numbers(plain, header, selection, lambda k: table.place(k, column))
@@ -146,7 +149,21 @@ def _is_spelled(cell: Cell) -> bool:
     return spelling(cell) is not None if isinstance(cell, str) else isinstance(cell, dt.datetime)
 
 
+def _dotted_pairs(cells: Sequence[Cell], kind: str | None) -> list[Spelling]:
+    """Months or weeks such as 03.2022 and 2022.03, which only their column tells from numbers."""
+    year = r"(?P<year>(?:19|20)\d\d)"
+    forms = [rf"(?P<part>\d\d?)\.{year}"] * (kind in ("week", "month", "date"))
+    forms += [rf"{year}\.(?P<part>\d\d)"] * (kind in ("week", "month"))
+    for form in forms:
+        found = [match for cell in cells if (match := re.fullmatch(form, as_text(cell)))]
+        if len(found) == len(cells):
+            return [Spelling("pair", (int(one["year"]), int(one["part"]))) for one in found]
+    return []
+
+
 def _patterned(cells: Sequence[Cell], pattern: str, place: Callable[[Cell], str]) -> Timeline:
+    if not re.search("%[YyGcx]", pattern):
+        raise InputError(f"--date-format {pattern} has no year. {_NEEDS_YEAR}")
     days, monthly = [], not re.search("%[djuwaAcxUWV]", pattern)
     for cell in cells:
         if (date := _by_pattern(cell, pattern)) is None:
@@ -199,17 +216,29 @@ def _from_numbers(
         return Timeline(_whole_days(days, selection.line_list), True, "day", None, (note,))
     if stated and stated != "number":
         raise InputError(f"{place(0)}: the times are plain numbers, so --date-format cannot apply.")
+    if not stated and kind in ("date", "day") and _are_days_and_months(values):
+        raise InputError(f"{place(0)}: these look like days and months. {_NEEDS_YEAR}")
     unit = kind if kind not in ("date", "time") else None
     return _unwrapped(Timeline(values, False, unit), header, place)
 
 
+def _are_days_and_months(values: np.ndarray) -> bool:
+    """Such as 30.01, 31.01, 1.02, which as numbers would be sorted out of their order."""
+    months, steps = np.round(values % 1 * 100, 6), np.diff(values)
+    fits = np.isin(months, range(1, 13)).all() and 1 <= values.min() <= values.max() < 32
+    return bool(fits and (steps < 0).any() and (steps > 0).any())
+
+
 def _unwrapped(found: Timeline, header: str, place: Callable[[int], str]) -> Timeline:
-    """A season's weeks or months start again at 1 in the new year, and must not be sorted."""
-    times, last = found.times, {"week": (52, 53), "month": (12,)}.get(found.unit or "", ())
+    """Weeks and months start again at 1 in a new year, as days do in a month, and keep order."""
+    lasts = {"day": (28, 29, 30, 31), "week": (52, 53), "month": (12,)}
+    times, last = found.times, lasts.get(found.unit or "", ())
     drops = np.flatnonzero(np.diff(times) < 0)
     if len(drops) != 1 or times[drops[0]] not in last or times[drops[0] + 1 :].max() >= times[0]:
         return found
     if times[drops[0] + 1] != 1:
+        if found.unit == "day":
+            return found
         raise InputError(f"{place(drops[0] + 1)}: the {found.unit}s start anew. Add a year column.")
     turn = times[drops[0]]
     note = (
@@ -276,6 +305,10 @@ def _periods(
     period = next((hint for hint in hints if hint in ("week", "month")), None)
     if period is None and max(number for _, number in numbers) > 12:
         period = "week"
+    if any(year < 100 for year, _ in numbers):  # Mar-22 is a month only if it is not a day
+        if len({number for _, number in numbers}) < min(len(numbers), 12):
+            raise InputError(f"{place(0)}: these look like months and days. {_NEEDS_YEAR}")
+        numbers = [(dates.full_year(year), number) for year, number in numbers]
     bare = re.search(r"\d{6}", header) is None and len({year for year, _ in numbers}) == 1
     notes = ("The times were read as months; for weeks, add --date-format week.",)
     if period == "week":

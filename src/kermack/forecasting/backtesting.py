@@ -86,7 +86,7 @@ def backtest(
     Each forecast sees only the `window` rows up to its origin. The other options are those of
     `forecast`, without `by`, `format` and `save`.
     """
-    request = Request.of("backtest", options)
+    request = Request.of("backtest", options).following(model, settings)
     refuse("is for fit and forecast. Choose a region with --where.", by=request.by)
     refuse("ends a fit's totals, and a backtest has none.", until=request.plan.until)
     ahead = whole("ahead", ahead, most=MOST_AHEAD)

@@ -12,6 +12,7 @@ import numpy as np
 
 from kermack import files
 from kermack.data.containers import DataLike
+from kermack.data.counts import Counts
 from kermack.data.meaning import rows_between
 from kermack.errors import InputError
 from kermack.forecasting.projection import project
@@ -57,7 +58,7 @@ def forecast(
     if data is None:
         return _from_fit(model, settings, ahead, for_hubs, {**options, "window": window})
     target = options.pop("save", None)
-    request = Request.of("forecast", options)
+    request = Request.of("forecast", options).following(model, settings)
     opened, work = request.open(model, settings), partial(_from_job, ahead, window, for_hubs)
     if request.by:
         refuse("keeps one fit, and --by makes many. Choose a region with --where.", save=target)
@@ -66,8 +67,7 @@ def forecast(
     job = request.job(opened, data)
     if target is not None:
         files.check_output(target, [".json"], job.model.sources + job.counts.sources)
-    place = " ".join(value for _, value in request.selection.where[:1]) or "all"
-    found = work(job, place, worker_count(request.workers))
+    found = work(job, _location(job.counts), worker_count(request.workers))
     if target is not None:
         found.fit.save(target)
     return found
@@ -94,7 +94,11 @@ def _from_fit(
             fit,
             _problem=replace(fit._problem, plan=replace(fit._problem.plan, seed=seed_or_new(seed))),
         )
-    return _carried_on(fit, ahead, "all" if for_hubs else None, ())
+    return _carried_on(fit, ahead, _location(fit._problem.counts) if for_hubs else None, ())
+
+
+def _location(counts: Counts) -> str:
+    return str(counts.facts.get("region") or "all")
 
 
 def usual_window(job: Job) -> int:

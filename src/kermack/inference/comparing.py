@@ -92,6 +92,8 @@ def compare(models: Any, data: DataLike, /, *settings: str, **options: Any) -> C
     request = Request.of("compare", options)
     refuse("is for fit and forecast. Choose a region with --where.", by=request.by)
     named = _named(models)
+    for source in named.values():
+        request = request.following(source, settings)
     layer = read_settings(settings, request.values)
     opened = {name: sources.model(request.to_be_fitted(source)) for name, source in named.items()}
     own = {name: _for_model(model, layer, request) for name, model in opened.items()}

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from kermack.analysis.preparation import Ready
 from kermack.data.cells import shown
 from kermack.errors import listing
 from kermack.inference import unknowns as un
@@ -149,11 +150,35 @@ def _fixed_combinations(found: Intervals, partners: Sequence[int], moved: np.nda
     return fixed
 
 
+def open_scales(problem: Problem) -> list[str]:
+    """The unknowns that alone say what share of the population the counts are.
+
+    Only depletion of the susceptible reveals that share, and a walk can mimic any depletion. The
+    curvature does not show it, since the walk's smoothness holds them in place.
+    """
+    structure, names = problem.model.structure, problem.unknowns.names
+    if any(one.measure.expr.names & set(structure.infection.susceptible) for one in problem.series):
+        return []
+    factors = [
+        [name for name in names if name == reporting or name in one.measure.expr.names]
+        for one, reporting in zip(problem.series, problem.reporting, strict=True)
+    ]
+    found = [names[k] for k in problem.unknowns.positions(un.POPULATION)]
+    return list(dict.fromkeys(found + [name for own in factors if all(factors) for name in own]))
+
+
 def about_walk(problem: Problem, optimum: Searches) -> Iterator[Notice]:
     """With a varying parameter there are no profiles, and the curvature has to tell."""
     errors, varying = np.sqrt(np.diag(covariance(optimum.curvature[0]))), problem.plan.vary
     vague = (errors > _VAGUE) & ~problem.unknowns.marks(un.NOISE, un.KNOT, un.SEED, un.WEEKDAY)
-    if loose := [problem.unknowns.names[k] for k in np.flatnonzero(vague)]:
+    if scales := open_scales(problem):
+        yield Notice(
+            "not-identifiable",
+            f"With {varying} free to vary, the data cannot tell its fall from the susceptible "
+            f"running out, so they determine neither {listing(scales)} nor how many were infected. "
+            f"Give {scales[0]} a value from other evidence, or hold {varying} constant.",
+        )
+    elif loose := [problem.unknowns.names[k] for k in np.flatnonzero(vague)]:
         supply = next((name for name in loose if name != varying), loose[0])
         yield Notice(
             "not-identifiable",
@@ -246,17 +271,21 @@ def _immune(problem: Problem) -> list[str]:
     ]
 
 
-def about_earlier_cases(problem: Problem, susceptible: float) -> Iterator[Notice]:
+def about_earlier_cases(problem: Problem, ready: Ready) -> Iterator[Notice]:
     """Where the rows that are left out hold enough cases to have thinned the susceptible."""
     has_immune = any(name in problem.fixed for name in _immune(problem))
-    for column, count in problem.counts.earlier.items():
-        if not has_immune and count > 0.02 * susceptible:
+    for series, reporting in zip(problem.series, problem.reporting, strict=True):
+        column = series.measure.column
+        count = problem.counts.earlier.get(column, 0.0)
+        infected = count / float(np.ravel(ready.values[reporting])[0]) if reporting else count
+        if not has_immune and infected > 0.02 * ready.state().sum():
+            cases = f"{count:,.10g} earlier cases of {shown(column)}"
+            cases += f" ({infected:,.0f} with the unreported)" * bool(reporting)
             yield Notice(
                 "earlier-cases",
-                f"--since or --window leaves out {count:,.10g} earlier cases of {shown(column)}, "
-                "and the model starts without them. If they are immune, give their number as an "
-                "initial size, such as R=...; otherwise R0 here is the reproduction number at "
-                "that time.",
+                f"--since or --window leaves out {cases}, and the model starts without them. If "
+                "they are immune, give their number as an initial size, such as R=...; otherwise "
+                "R0 here is the reproduction number at that time.",
             )
 
 

@@ -21,6 +21,8 @@ from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.inference.search import search
 
+_SIZES = ("peak_size", "total_infected", "true_total")
+
 
 def estimate(problem: Problem, workers: int = 1) -> Fit:
     if problem.knots:
@@ -86,7 +88,7 @@ def _assembled(
         *problem.counts.warnings,
         *(doubts(ready) if problem.model.structure.groups else ()),
     )
-    warnings += tuple(diagnostics.about_earlier_cases(problem, float(ready.state().sum())))
+    warnings += tuple(diagnostics.about_earlier_cases(problem, ready))
     warnings += tuple(diagnostics.about_residuals(problem, point, expected[0]))
     squares = float(((expected - problem.y) ** 2).sum())
     return Fit(
@@ -205,10 +207,13 @@ def _with_walk(problem: Problem) -> Fit:
 
 def _about_first(problem: Problem, draws: Mapping[str, np.ndarray]) -> dict[str, Estimate]:
     """The first value of each quantity, with the interval of the others."""
-    found = {}
+    found, scales = {}, diagnostics.open_scales(problem)
     for name, values in draws.items():
         best, usable = float(values[0]), values[1:][np.isfinite(values[1:])]
-        if np.isfinite(best) and len(usable) >= 0.9 * len(values):
+        is_open = scales and (
+            name in scales or name.partition(".")[0] in (*_SIZES, *problem.model.compartments)
+        )
+        if np.isfinite(best) and len(usable) >= 0.9 * len(values) and not is_open:
             low, high = np.quantile(usable, [0.025, 0.975]).tolist()
             found[name] = Estimate(best, min(low, best), max(high, best), unit_of(problem, name))
         else:

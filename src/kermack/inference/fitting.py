@@ -36,7 +36,7 @@ def fit(model: ModelLike, data: DataLike, /, *settings: str, **options: Any) -> 
     """
 
     target = options.pop("save", None)
-    request = Request.of("fit", options)
+    request = Request.of("fit", options).following(model, settings)
     opened = request.open(model, settings)
     if request.by:
         refuse("keeps one fit, and --by makes many. Choose a region with --where.", save=target)

@@ -57,6 +57,24 @@ class Plan:
             None if seed is None else options.seed_or_new(seed),
         )
 
+    def following(self, earlier: Plan, stated: set[str]) -> tuple[Plan, list[str]]:
+        """The plan with those options of an `earlier` one that are part of the model, and which.
+
+        An option gives way to one of this plan, and to a name among those `stated` by settings.
+        """
+        is_reported = any(name.partition(".")[0] == "reporting" for name in stated)
+        drifts = not (self.vary or self.estimate or {earlier.vary, "R0"} & stated)
+        offered: dict[str, Any] = {
+            "noise": self.method != "ls" and earlier.noise,
+            "estimate": tuple(name for name in earlier.estimate if name not in stated),
+            "under_reported": earlier.under_reported and not is_reported,
+            "vary": drifts and earlier.vary,
+            "vary_every": drifts and earlier.vary_every,
+            "weekday_effect": earlier.weekday_effect,
+        }
+        kept = {name: value for name, value in offered.items() if value and not getattr(self, name)}
+        return replace(self, **kept), [options.flag(name) for name in kept]
+
     @property
     def wanted(self) -> dict[str, str | None]:
         """Each series as it was typed, since only the file can tell whether '=' is in a name."""

@@ -25,7 +25,9 @@ from kermack.inference.setup import set_up
 from kermack.inference.storage import is_saved_fit
 from kermack.inference.storage import load as load_fit
 from kermack.language.model import Model
+from kermack.language.settings import read_settings
 from kermack.language.sources import ModelLike
+from kermack.language.statements import Definition
 
 MODEL_OPTIONS = ("contact_matrix", "start", "dynamics", "step")
 
@@ -58,6 +60,7 @@ class Request:
     executor: Executor | None
     scheduler: str | None
     values: Mapping[str, Any]  # the keywords that are no option, and so are settings
+    notes: tuple[str, ...] = ()
 
     @staticmethod
     def of(verb: str, given: Mapping[str, Any]) -> Request:
@@ -74,8 +77,23 @@ class Request:
         workers.worker_count(sharing["workers"])
         return Request(verb, plan, selection, model_options, by, set_from, values=rest, **sharing)
 
+    def following(self, source: ModelLike, settings: tuple[str, ...]) -> Request:
+        """The request with what a fit, given as the model, had added to its model."""
+        fit = load_fit(source) if is_saved_fit(source) else source
+        if not isinstance(fit, Fit):
+            return self
+        plan, kept = self.plan.following(fit._problem.plan, self._stated(settings))
+        note = f"As in the saved fit, this one has {listing(kept)}."
+        return replace(self, plan=plan, notes=self.notes + (note,) * bool(kept))
+
+    def _stated(self, settings: tuple[str, ...]) -> set[str]:
+        layer = read_settings(settings, self.values)
+        return {item.name for item in layer if isinstance(item, Definition)}
+
     def open(self, source: ModelLike, settings: tuple[str, ...]) -> Model:
         opened = open_model(self.to_be_fitted(source), settings, self.values, **self.model_options)
+        for name in self._stated(settings) & dict(self.set_from).keys():
+            raise InputError(f"'{name}' has a value, and --set-from gives it another. Keep one.")
         return deterministic(opened, self.verb).changed(doubts=None)
 
     def to_be_fitted(self, source: ModelLike) -> ModelLike:
@@ -89,7 +107,9 @@ class Request:
         if self.set_from:
             return self._job(
                 model,
-                *load_each(data, self._wanted(data), self.selection, None, self._constants)[""](),
+                *load_each(
+                    data, self._wanted(data), self.selection, None, self._constants
+                ).popitem()[1](),
             )
         return self._job(model, load(data, self._wanted(data), self.selection), {})
 
@@ -112,7 +132,9 @@ class Request:
     def _job(self, model: Model, counts: Counts, constants: Mapping[str, float]) -> Job:
         model = model.set(**{name: constants[column] for name, column in self.set_from})
         is_stated = self.model_options["start"] is not None
-        return Job(model, counts, self.plan.for_columns(counts.columns), is_stated)
+        return Job(
+            model, counts.noting(*self.notes), self.plan.for_columns(counts.columns), is_stated
+        )
 
     def _wanted(self, data: DataLike) -> dict[str, str | None]:
         if not self.plan.series:

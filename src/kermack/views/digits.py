@@ -61,7 +61,7 @@ def uncertain(estimate: Any, lower: Any, upper: Any) -> tuple[str, str]:
         span = f"{low or 'open'} to {high or 'open'}" if low or high else "open"
         return to_place(estimate, _magnitude(estimate) - 1), span
     if upper - lower <= 1e-9 * abs(estimate):
-        return number(estimate), "fixed"
+        return number(estimate), "fixed" if estimate else "0 to 0"
     place = max(_magnitude(upper - lower) - 1, _magnitude(estimate) - 6)
     is_signed = lower < 0
 
