@@ -3,6 +3,7 @@ import json
 import numpy as np
 import pytest
 from oracles import codes, integrate
+from scipy.optimize import brentq
 
 import kermack as km
 
@@ -226,3 +227,96 @@ def test_what_the_flows_leave_open_is_said():
     assert own("S -> I at .5*S*I^0.9/N; I -> R at .2*I", S=9999, I=1).R0 is None
     traced = own("S -> I at .4*S*I/N; S -> Q at .1*S*I/N; I -> R at .2*I; Q -> R at Q", N=1000)
     assert "'S -> Q' is driven by the infected" in " ".join(traced.notes)
+
+
+def test_changes_due_at_the_start_count_in_r_effective_and_not_in_r0():
+    late = km.analyze("sir", "beta = 0.5, 0.1 from 5", N=1000, I=5, gamma=0.25, start=30)
+    assert (late.R0, late.R_effective, late.growth_rate) == pytest.approx((2, 0.398, -0.1505))
+    assert (late.epidemic, late.extinction_probability) == (False, 1)
+    dosed = km.analyze("sir", "S -> R by 0.6 * S on 0", N=1000, I=5, beta=0.5, gamma=0.25)
+    assert (dosed.R0, dosed.R_effective) == pytest.approx((2, 2 * 0.4 * 0.995))
+    assert not dosed.epidemic
+
+
+@pytest.mark.parametrize(
+    "how",
+    [{}, {"dynamics": "discrete", "step": 0.5}, {"sigma": 3e3}],
+    ids=["ode", "steps", "stiff"],
+)
+def test_the_wave_after_a_long_lockdown_is_counted(how):
+    name, lockdown = "seir" if "sigma" in how else "sir", "beta = 0.5, 0.1 from 20, 0.5 from 400"
+    model = km.model(name, lockdown, N=1e6, I=10, gamma=0.25)
+    found = km.simulate(model, **how)
+    assert found.table["R"].iloc[-1] == pytest.approx(795_464, rel=0.02)
+
+
+def test_a_return_from_below_one_person_is_warned_of_by_every_verb():
+    model = km.model("sir", "beta = 0.5, 0.1 from 20, 0.5 from T", N=1e6, I=10, gamma=0.25, T=400)
+    analysis, swept = km.analyze(model), km.sweep(model, range={"T": [60, 400]})
+    assert analysis.total_infected == pytest.approx(swept.outcomes["total_infected"], rel=1e-5)
+    for found in (analysis, swept, km.scenarios(model, scenario="short: T = 30")):
+        assert codes(found) == {"below-one-person"}
+
+
+LEAKY = """
+S -> I at beta * S * I / N
+V -> I at (1 - efficacy) * beta * V * I / N
+I -> R at 0.2 * I
+beta = 0.6
+efficacy = 0.7
+"""
+
+
+def test_people_with_a_leaky_vaccine_count_as_susceptible_in_r0():
+    found = km.analyze(LEAKY, N=1e4, V=4000, I=10)
+    assert (found.R0, found.R_effective) == pytest.approx((3, 3 * (0.599 + 0.3 * 0.4)))
+    assert "V counts as vaccinated" in " ".join(found.notes)
+    natural = km.analyze(LEAKY, "susceptible: S, V", N=1e4, V=4000, I=1e-9)
+    assert pytest.approx(3 * (0.6 + 0.3 * 0.4)) == natural.R0
+    born = ["-> S at 4", "-> V at 6", *(f"{name} -> at 0.001 * {name}" for name in "SVIR")]
+    assert pytest.approx(0.6 / 0.201) == km.analyze(LEAKY, *born, N=1e4, I=1).R0
+
+
+def test_an_infection_whose_pool_drains_is_not_endemic():
+    # Half of those who recover are susceptible again: dS/dR = 1 - 4 S / N.
+    found = km.analyze("sir", "I -> S at 0.125 * I", N=1000, I=1, beta=0.5, gamma=0.125)
+    left = brentq(lambda s: s - 250 - 749 * np.exp(-(1000 - s) / 250), 250, 900)
+    assert not found.endemic
+    assert (found.final["S"], found.total_infected) == pytest.approx((left, 2 * (1000 - left)))
+    rates = {"N": 1000, "I": 1, "beta": 0.5, "gamma": 0.1}
+    assert km.analyze("sis", "I -> at 0.05 * I", **rates).total_infected == pytest.approx(3000)
+    assert km.analyze("sis", "I -> D at 1e-6 * I", **rates).endemic
+    assert km.analyze("sis", "I -> D at d * I", d=0, **rates).endemic
+
+
+def test_a_growing_population_has_no_peak():
+    deaths = [f"{name} -> at 0.01 * {name}" for name in "SIR"]
+    found = km.analyze("sir", "-> S at 0.03 * N", *deaths, N=1000, I=1, beta=0.5, gamma=0.1)
+    assert found.to_dict()["peak"] == {"time": None, "size": None}
+    assert "grows without end" in str(found)
+
+
+def test_the_verdict_is_of_the_infected_who_are_there():
+    treated = km.model("sir", "I -> R at 0.5 * I / (1 + 0.1 * I)", N=1000, beta=0.5, gamma=0.1)
+    assert (km.analyze(treated, I=1).epidemic, km.analyze(treated, I=100).epidemic) == (False, True)
+    runs = km.simulate(treated, I=100, dynamics="gillespie", runs=50, seed=1)
+    assert runs.summary["died_out_early"]["share"] == 0
+    other = ["S -> J at S * J / N", "J -> R at 0.1 * J"]
+    assert not km.analyze("sir", *other, N=1000, I=10, beta=0.1, gamma=0.2).epidemic
+    assert km.analyze("sir", *other, N=1000, I=10, J=1, beta=0.1, gamma=0.2).epidemic
+
+
+def test_a_step_longer_than_a_stage_is_warned_of():
+    model = km.model("sir", "I.stages = 4", N=1000, I=1, beta=1, gamma=0.5)
+    coarse, fine = (km.analyze(model, dynamics="discrete", step=step) for step in (1, 0.5))
+    assert (codes(coarse), codes(fine)) == ({"coarse-step"}, set())
+    assert pytest.approx((4, 2)) == (coarse.R0, fine.R0)
+    assert coarse.equilibria[-1].stability == "neutral"
+
+
+@pytest.mark.parametrize("imports", ["eta", "5"])
+def test_imports_within_the_rate_do_not_hide_the_infection(imports):
+    flow = f"infection: S -> I at beta * S * (I + {imports} + 0 * eta) / N"
+    found = km.analyze("sir", flow, N=1000, I=1, beta=0.5, gamma=0.25, eta=0.1, until=100)
+    assert found.infected == ("I",)
+    assert found.total_infected > 790

@@ -223,3 +223,9 @@ def test_the_module_runs_and_help_loads_nothing_heavy():
     )
     assert "simulate" in done.stdout
     assert not re.search(r"\b(numpy|numba|pandas|scipy|matplotlib)\b", done.stderr)
+
+
+def test_an_unnamed_inflow_is_a_setting(command):
+    done = command("analyze", "sir", "-> S at 1")
+    assert done.status == 0
+    assert "dS/dt = 1 - beta" in done.out or "/ N + 1" in done.out

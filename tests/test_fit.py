@@ -1,4 +1,5 @@
 import re
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -306,3 +307,43 @@ def test_every_historical_series_ends_in_a_result_or_a_warning(shared, model, na
     assert fit.log_likelihood > stats.nbinom(size, size / (size + y.mean())).logpmf(y).sum() + 3
     assert "not-converged" not in codes(fit)
     assert fit.derived["R0"].upper is not None or "not-identifiable" in codes(fit)
+
+
+TOWN = Path(__file__).parents[1] / "examples" / "town.csv"
+IN_TOWN = {"N": 38000, "gamma": 1 / 7, "incidence": "cases"}
+
+
+def test_a_fit_as_the_model_keeps_what_it_had_added():
+    first = km.fit("sir", TOWN, **IN_TOWN, under_reported=True)
+    again = km.fit(first, TOWN, incidence="cases")
+    assert again.log_likelihood == pytest.approx(first.log_likelihood)
+    assert "As in the saved fit, this one has --under-reported." in again.notes
+    assert "reporting" not in km.fit(first, TOWN, incidence="cases", reporting=0.4).parameters
+
+
+def test_a_drifting_beta_leaves_the_reported_share_open():
+    fit = km.fit("sir", TOWN, **IN_TOWN, under_reported=True, vary="beta", weekly=True)
+    assert "not-identifiable" in codes(fit)
+    assert fit.parameters["reporting"].upper is fit.derived["total_infected"].upper is None
+    known = km.fit("sir", TOWN, **IN_TOWN, reporting=0.4, vary="beta", weekly=True)
+    assert "not-identifiable" not in codes(known)
+
+
+def test_earlier_cases_include_the_unreported():
+    before = km.read(TOWN, through="2024-02-09").table["Cases"].sum()
+    fit = km.fit("sir", TOWN, **IN_TOWN, reporting=0.4, since="2024-02-10")
+    assert f"({before / 0.4:,.0f} with the unreported)" in " ".join(w.message for w in fit.warnings)
+
+
+def test_a_change_before_the_first_row_is_in_force_there():
+    options = {"N": 38000, "sigma": 1, "gamma": 0.2, "incidence": "cases", "since": "2024-02-01"}
+    changed = km.fit("seir", TOWN, "beta = b, 0.5 * b from 2024-01-20", **options, reporting=0.4)
+    plain = km.fit("seir", TOWN, "beta = 0.5 * b", **options, reporting=0.4)
+    assert changed.log_likelihood == pytest.approx(plain.log_likelihood)
+
+
+def test_the_peak_time_of_a_discrete_fit_has_an_interval():
+    peak = km.fit("sir", "boarding-school", **SCHOOL, dynamics="discrete", step=0.1).derived[
+        "peak_time"
+    ]
+    assert peak.lower < peak.estimate - 0.2 < peak.estimate + 0.2 < peak.upper

@@ -3,6 +3,7 @@ import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -248,3 +249,19 @@ def test_a_fit_that_is_given_data_is_fitted_anew_and_keeps_its_unit():
         km.simulate(fit, time_unit="week")
     with pytest.raises(km.InputError, match="drifts"):
         km.scenarios(fit, scenario="low: R0=0.5")
+
+
+REGIONS = Path(__file__).parents[1] / "examples" / "regions.csv"
+IN_THE_NORTH = {"sigma": 1 / 3, "gamma": 0.2, "incidence": "cases", "where": "region=North"}
+
+
+def test_a_saved_fit_keeps_its_location(tmp_path):
+    km.forecast("seir", REGIONS, N=2.4e6, **IN_THE_NORTH, save=tmp_path / "north.json")
+    assert set(km.forecast(tmp_path / "north.json", format="hubverse").table["location"]) == {
+        "North"
+    }
+
+
+def test_a_value_is_not_given_by_both_a_setting_and_a_column():
+    with pytest.raises(km.InputError, match="--set-from gives it another"):
+        km.fit("seir", REGIONS, N=2.4e6, **IN_THE_NORTH, set_from="N=population")

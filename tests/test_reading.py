@@ -365,3 +365,67 @@ def test_the_search_for_rows_in_large_files_finds_the_same(write, monkeypatch, k
     monkeypatch.setattr("kermack.data.containers._LARGE", 0)
     assert km.read(path, **options, column=None if kind == "wide" else "cases").to_dict() == usual
     assert usual["rows"] >= 2
+
+
+@pytest.mark.parametrize(
+    ("header", "times", "expected"),
+    [
+        ("Monat", ["11.2022", "12.2022", "01.2023"], ["2022-11-30", "2022-12-31", "2023-01-31"]),
+        ("Month", ["Nov-22", "Dec-22", "Jan-23"], ["2022-11-30", "2022-12-31", "2023-01-31"]),
+        ("Week", ["2020.10", "2020.11", "2020.12"], ["2020-03-08", "2020-03-15", "2020-03-22"]),
+        (
+            "Week",
+            ["2/3/2020 - 8/3/2020", "9/3/2020 - 15/3/2020", "16/3/2020 to 22/3/2020"],
+            ["2020-03-08", "2020-03-15", "2020-03-22"],
+        ),
+        ("Day", [30, 31, 1], [30, 31, 32]),
+    ],
+)
+def test_times_that_only_their_column_explains(write, header, times, expected):
+    text = with_dates(*times).replace("date", header)
+    assert rows(write(text)) == [list(row) for row in zip(expected, COUNTS, strict=True)]
+
+
+@pytest.mark.parametrize(
+    ("text", "options"),
+    [
+        (with_dates("30.01", "31.01", "01.02"), {}),
+        (with_dates("Mar 12", "Mar 13", "Mar 14"), {}),
+        (with_dates("31-Dec", "01-Jan", "02-Jan"), {"date_format": "%d-%b"}),
+        ("Month,Day,cases\nJanuary,30,1\nJanuary,31,2\nFebruary,1,3\n", {}),
+    ],
+)
+def test_dates_without_a_year_are_not_sorted_as_numbers(write, text, options):
+    with pytest.raises(km.InputError, match="date needs its year"):
+        km.read(write(text), **options)
+
+
+def test_nested_json_is_flattened(write):
+    features = {"features": [{"attributes": record} for record in RECORDS]}
+    nested = [{"date": one["date"], "cases": {"new": one["cases"]}} for one in RECORDS]
+    assert rows(write(json.dumps(features)), column="cases") == rows(write(CLEAN))
+    assert rows(write(json.dumps(nested)), column="cases.new") == rows(write(CLEAN))
+
+
+def test_a_merged_label_belongs_to_each_of_its_rows(tmp_path):
+    import openpyxl
+
+    book = openpyxl.Workbook()
+    book.active.append(["region", "date", "cases"])
+    for region in ("North", "South"):
+        for record in RECORDS:
+            book.active.append([region, *record.values()])
+    book.active.merge_cells("A2:A4")
+    book.active.merge_cells("A5:A7")
+    book.save(tmp_path / "merged.xlsx")
+    assert rows(tmp_path / "merged.xlsx", where="region=South") == [[*r.values()] for r in RECORDS]
+
+
+def test_weeks_of_weekday_reports_and_weeks_named_by_their_start(write):
+    days = pd.bdate_range("2024-01-01", periods=10)
+    frame = pd.DataFrame({"date": days, "n": range(1, 11)})
+    assert rows(frame, cumulative="n", weekly=True) == [["2024-01-05", 5], ["2024-01-12", 10]]
+    with pytest.raises(km.InputError, match="Every week of 'n' lacks a day"):
+        km.read(frame, incidence="n", weekly=True)
+    starts = frame[::5].rename(columns={"date": "Week commencing"})
+    assert "--interval-start" in " ".join(km.read(starts).notes)

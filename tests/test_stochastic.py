@@ -227,3 +227,10 @@ def test_ctrl_c_stops_a_long_run():
         finally:
             process.kill()
         assert "Traceback" not in process.stderr.read()
+
+
+def test_the_default_step_allows_for_the_stay_in_a_reservoir():
+    text = "S -> I at a * S * B / N\nI -> R at 0.2 * I\n-> B at I\nB -> at 0.3 * B"
+    model = km.model(text, N=1e9, I=1e5, a=0.09)
+    size = km.simulate(model, dynamics="binomial", seed=1, until=1000).table["R"].iloc[-1]
+    assert km.analyze(model).total_infected < size < km.analyze(model, a=0.09 * 1.02).total_infected

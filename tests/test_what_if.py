@@ -267,3 +267,30 @@ def test_groups_stages_and_a_schedule_are_fitted_saved_loaded_and_forecast(tmp_p
     assert km.forecast(tmp_path / "fit.json").quantiles["n"][:, 11] == pytest.approx(
         new[50:], rel=0.03
     )
+
+
+def test_a_scenario_scales_r0_and_keeps_the_unit_of_time():
+    model = km.model("sir", N=1000, I=5, gamma=0.25, R0=3)
+    assert list(km.scenarios(model, scenario="a: R0 = 0.5 * R0").table["R0"]) == pytest.approx(
+        [3, 1.5]
+    )
+    with pytest.raises(km.InputError, match="share one time_unit"):
+        km.scenarios(model, scenario="a: time_unit = week")
+
+
+def test_dates_stand_in_ranges_and_in_over():
+    model = km.model("sir", "beta = 0.5, 0.1 from T", N=1000, I=5, gamma=0.25)
+    swept = km.sweep(model, range="T=2024-01-11..2024-01-21", points=3, start="2024-01-01")
+    assert list(swept.ranges["T"]) == [10, 15, 20]
+    dated = km.simulate(model, over={"T": ["2024-01-11"]}, start="2024-01-01", until=30)
+    assert (dated.values == km.simulate(model, over={"T": [10]}, until=30).values).all()
+    with pytest.raises(km.InputError, match="no start date"):
+        km.sweep(model, range="T=2024-01-11..2024-01-21")
+
+
+def test_births_to_infected_mothers_need_no_contact():
+    model = km.model("sir", "-> I at 0.05 * I", N=1000, I=2, gamma=0.25)
+    grouped = km.analyze(
+        model, beta=0.1, contact_matrix=pd.DataFrame([[2, 2], [2, 2]]), N=[500, 500]
+    )
+    assert pytest.approx((0.4 + 0.05) / 0.25) == grouped.R0

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -11,10 +10,13 @@ import numpy as np
 
 from kermack import options, theory
 from kermack.analysis import equilibria, sensitivity
+from kermack.analysis import vector_field as field
 from kermack.analysis.branching import extinction_probability
 from kermack.analysis.course import Classical, Course, as_classical, closed_course, solved_course
 from kermack.analysis.disease_free import positions
 from kermack.analysis.formula import Formula, reproduction_formula
+from kermack.analysis.next_generation import Invasion
+from kermack.analysis.outcomes import below_one_person
 from kermack.analysis.preparation import (
     Ready,
     deterministic,
@@ -23,15 +25,13 @@ from kermack.analysis.preparation import (
     prepare,
     unused_priors,
 )
+from kermack.analysis.readings import open_readings
 from kermack.analysis.result import Analysis
 from kermack.errors import InputError, listing
 from kermack.language import checks
-from kermack.language import expression as ex
 from kermack.language.model import Model
-from kermack.language.populations import infected_populations
 from kermack.language.printing import equations
 from kermack.language.sources import ModelLike
-from kermack.language.structure import Structure
 from kermack.units import When
 
 
@@ -108,44 +108,11 @@ def _from_structure(model: Model) -> Analysis:
         )
     if infection.problem:
         return _noting(found, f"There is no R0, peak or total, since {infection.problem}.")
-    found = _noting(found, *_open_readings(structure))
+    found = _noting(found, *open_readings(structure))
     formula = reproduction_formula(structure)
     if not isinstance(formula, Formula):
         return _noting(found, f"R0 has no formula here: {formula}.")
     return replace(found, R0_formula=formula.text, R0_latex=formula.latex)
-
-
-def _open_readings(structure: Structure) -> Iterator[str]:
-    """Notes where the flows could mean something other than they are taken to."""
-    infection = structure.infection
-    exposed = {structure.flows[k].source for k in infection.transmission}
-    for flow in structure.flows if not structure.declarations else ():
-        is_driven = ex.vanishes(flow.rate, infection.infected) and flow.when is None
-        if (
-            flow.source in exposed - {*infection.infected, None}
-            and flow.target not in (*infection.infected, None)
-            and is_driven
-        ):
-            yield (
-                f"'{flow.label}' is driven by the infected, but those whom it moves infect "
-                "nobody, so the totals leave them out. If they are infected, list every infected "
-                "compartment in a line such as 'infected: E, I'."
-            )
-    populations = infected_populations(structure.flows, infection)
-    if vectors := [
-        n
-        for n in structure.compartments
-        if n not in structure.people and any(n in p for p in populations)
-    ]:
-        yield (
-            f"{listing(vectors)} are taken for vectors: peaks, totals and vaccination are of the "
-            "others."
-        )
-    elif len(populations) > 1 and not any(item.name == "N" for item in structure.definitions):
-        yield (
-            "Every compartment counts as people. If some are vectors, define N as the sum of the "
-            "others."
-        )
 
 
 def _without_all_values(found: Analysis, lacking: str, lacks_rates: bool) -> Analysis:
@@ -197,8 +164,10 @@ def _with_invasion(found: Analysis, ready: Ready) -> Analysis:
         doubling_time=math.log(2) / growth if grows and growth > 0 else None,
         infectious_period=_finite(basic.infectious_period[0]),
     )
-    if ready.state().sum() > 1.5 and not ready.step:
-        found = replace(found, extinction_probability=extinction_probability(now, ready.state()[0]))
+    state = ready.opening()[1]
+    if state.sum() > 1.5 and not ready.step:
+        found = replace(found, extinction_probability=extinction_probability(now, state[0]))
+    found = _beyond_the_linear(found, now, state)
     if number == math.inf:
         found = _noting(found, "R0 is unbounded, since the infectious stay so for ever.")
     if len(structure.infection.infectious) > len(structure.infectious):
@@ -210,9 +179,30 @@ def _with_invasion(found: Analysis, ready: Ready) -> Analysis:
     if structure.times or ready.system.follows_time:
         found = _noting(
             found,
-            "R0, growth and the equilibria use the rates at the start, before any change. The peak "
-            "and the totals follow the whole course.",
+            "R0 is that before any change. Growth and the equilibria use the rates at the start. "
+            "The peak and the totals follow the whole course.",
         )
+    return found
+
+
+def _beyond_the_linear(found: Analysis, now: Invasion, state: np.ndarray) -> Analysis:
+    """Whether an epidemic occurs, where the effective number does not say it of these infected."""
+    if not found.epidemic and now.outruns(state)[0]:
+        note = (
+            "R0, R_effective and the growth rate are those of a few infected. As many as there are "
+            "at the start do grow."
+        )
+        return replace(_noting(found, note), epidemic=True, extinction_probability=None)
+    reached = now.reached_from(state)
+    if found.epidemic and reached.any() and not reached.all():
+        own = (now.new @ now.stays)[:, reached][:, :, reached]
+        number = float(field.rightmost(own)[0])
+        if number < (1 - 1e-9) * now.reproduction_number[0]:
+            note = (
+                "R0, R_effective and the growth rate are those of an infection that nobody has at "
+                f"the start. The effective number of the one that is there is {number:.4g}."
+            )
+            return replace(_noting(found, note), epidemic=number > 1 + 1e-12)
     return found
 
 
@@ -254,6 +244,7 @@ def _with_course(found: Analysis, ready: Ready) -> Analysis:
         peak_incidence=course.peak_incidence,
         endemic=course.endemic,
         closed_form=is_closed,
+        warnings=found.warnings + below_one_person(ready, np.array([course.trough])),
     )
     people = ready.state()[0, positions(system, structure.people)].sum(axis=0)
     found = _with_totals(found, ready, course, people)

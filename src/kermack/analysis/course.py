@@ -10,14 +10,8 @@ import numpy as np
 from kermack import theory
 from kermack.analysis import vector_field as field
 from kermack.analysis.disease_free import settle
-from kermack.analysis.outcomes import (
-    along,
-    is_level,
-    last_values,
-    long_span,
-    run_through,
-    stays_endemic,
-)
+from kermack.analysis.ending import last_values, long_span, run_through, stays_endemic
+from kermack.analysis.outcomes import along, is_level, is_unbounded
 from kermack.analysis.preparation import Ready
 from kermack.engine import report as r
 from kermack.engine.failure import raise_failure
@@ -29,7 +23,10 @@ TIGHT = 1e-11  # the solver's tolerance
 
 @dataclass(frozen=True)
 class Peak:
-    """`time` is None where the size is a level that is approached and never reached."""
+    """`time` is None where the size is a level that is approached and never reached.
+
+    The size is infinite where the infectious grow without end.
+    """
 
     time: float | None
     size: float
@@ -43,6 +40,7 @@ class Course(NamedTuple):
     final: np.ndarray | None
     infected: np.ndarray | None
     endemic: bool
+    trough: float = np.inf
 
 
 class Classical(NamedTuple):
@@ -129,14 +127,17 @@ def solved_course(ready: Ready, until: float | None) -> Course:
     peak = Peak(None if is_limit else float(report[r.PEAK_TIME]), float(report[r.PEAK]))
     incidence = _peak_incidence(ready, report, endless)
     if endless:
-        return Course(peak, incidence, None, None, True)
+        if is_unbounded(ready, solution.report, np.array([is_limit]))[0]:
+            peak = incidence = Peak(None, np.inf)
+        return Course(peak, incidence, None, None, True, report[r.TROUGH])
     last = report[r.LAST_STATE :].reshape(1, len(system.states), -1)
     if until is None:  # vaccination or waning may go on after the epidemic
         settled, at_rest = settle(system, last_values(ready), last)
         last = settled if at_rest[0] else last
     counted = solution.values[0, 0] * program.roles[2]
     counted[program.states :] = (solution.values[0, 1] * program.roles[1])[program.states :]
-    return Course(peak, incidence, last[0], counted.reshape(-1, program.width).sum(axis=0), endemic)
+    infected = counted.reshape(-1, program.width).sum(axis=0)
+    return Course(peak, incidence, last[0], infected, endemic, report[r.TROUGH])
 
 
 def _peak_incidence(ready: Ready, report: np.ndarray, endless: bool) -> Peak:

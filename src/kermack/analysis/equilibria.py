@@ -8,7 +8,7 @@ import numpy as np
 
 from kermack.analysis import vector_field as field
 from kermack.analysis.disease_free import come_to_rest, inert_states, positions, settle
-from kermack.analysis.outcomes import is_replenished, long_span
+from kermack.analysis.ending import is_replenished, long_span
 from kermack.analysis.preparation import Ready
 from kermack.engine.method import Method
 from kermack.engine.solver import solve
@@ -39,7 +39,7 @@ def by_compartment(ready: Ready, state: np.ndarray, at_rest: bool = True) -> dic
 
 def equilibria(ready: Ready, after: np.ndarray | None) -> list[Equilibrium]:
     """Those without infection before and `after` an epidemic, and any with it."""
-    system, found = ready.system, []
+    ready, system, found = replace(ready, values=ready.opening()[0]), ready.system, []
     if not ready.obstacle():
         free, at_rest = settle(system, ready.values, ready.basic().state)
         found += [("disease-free", free[0])] * bool(at_rest[0])
@@ -127,6 +127,7 @@ def _between(ready: Ready, endemic: np.ndarray) -> list[np.ndarray]:
 def _judged(ready: Ready, kind: str, state: np.ndarray) -> Equilibrium:
     system, live = ready.system, _live(ready)
     derivatives = field.rate_derivatives(system, ready.values, state[None], live)
+    derivatives = field.capped(system, derivatives, live, ready.step)
     jacobian = np.nan_to_num(field.jacobian(field.stoichiometry(system)[live], derivatives)[0])
     basis = _free_directions(ready, live, state)
     values = np.linalg.eigvals(basis.T @ jacobian @ basis).astype(complex)

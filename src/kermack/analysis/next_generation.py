@@ -35,15 +35,7 @@ class Invasion:
     @cached_property
     def derivatives(self) -> np.ndarray:
         found = field.rate_derivatives(self.system, self.values, self.state, self.infected)
-        return found if self.step is None else self._capped(found, self.step)
-
-    def _capped(self, derivatives: np.ndarray, step: float) -> np.ndarray:
-        """In discrete time no more than everybody leaves a state in one step."""
-        leaving = np.maximum(-field.stoichiometry(self.system)[self.infected], 0.0)
-        exits = np.diagonal(field.jacobian(leaving, derivatives), axis1=1, axis2=2)
-        kept = 1 / np.maximum(exits * step, 1.0)
-        is_exit = leaving.any(axis=0)[None, :, None, None]
-        return np.where(is_exit, derivatives * kept[:, None, None, :], derivatives)
+        return field.capped(self.system, found, self.infected, self.step)
 
     @cached_property
     def new(self) -> np.ndarray:
@@ -101,6 +93,25 @@ class Invasion:
         leading = np.abs(vectors[np.arange(len(rates)), :, rates.real.argmax(axis=1)])
         shares: np.ndarray = leading / leading.sum(axis=1, keepdims=True)
         return shares.reshape(len(rates), len(self.infected), -1)
+
+    def reached_from(self, state: np.ndarray) -> np.ndarray:
+        """Which infected states the infected of the first run of `state` can lead to."""
+        links, found = (self.new - self.transitions)[0] != 0, state[0, self.infected].ravel() > 0
+        while (more := found | links[:, found].any(axis=1)).sum() > found.sum():
+            found = more
+        return np.asarray(found)
+
+    def outruns(self, state: np.ndarray) -> np.ndarray:
+        """Whether the infected in `state` grow, where a few in their proportions would not.
+
+        Rates that saturate, as treatment does, can make it so.
+        """
+        infected = state[:, self.infected].reshape(len(state), -1, 1)
+        linear = ((self.new - self.transitions) @ infected).sum(axis=(1, 2))
+        actual = field.slopes(self.system, self.values, state)[:, self.infected].sum(axis=(1, 2))
+        return np.asarray(
+            actual > np.maximum(linear, 0) + 1e-9 * np.abs(self.new @ infected).sum(axis=(1, 2))
+        )
 
     @cached_property
     def infectious_period(self) -> np.ndarray:

@@ -15,7 +15,7 @@ from kermack.analysis.vector_field import as_state, take_runs
 from kermack.engine.method import DYNAMICS, Method
 from kermack.errors import InputError, nearest
 from kermack.language import checks, initial, runs, sources
-from kermack.language.evaluation import Value, Values
+from kermack.language.evaluation import Value, Values, evaluate_all
 from kermack.language.expression import vanishes
 from kermack.language.model import Model
 from kermack.language.system import System, lower
@@ -98,7 +98,22 @@ class Ready:
         return next_generation.basic(self.system, self.values, self.state(), self.step)
 
     def effective(self) -> Invasion:
-        return next_generation.effective(self.system, self.values, self.state(), self.step)
+        return next_generation.effective(self.system, *self.opening(), self.step)
+
+    def opening(self) -> tuple[Values, np.ndarray]:
+        """The values and the state once the changes that are due at the start have been made."""
+        values, state, start = dict(self.values), self.state(), self.model.clock.start
+        for schedule in self.model.structure.schedules:
+            times = evaluate_all(schedule.times, self.values)
+            values[schedule.slot] = sum((np.asarray(time <= start) * 1.0 for time in times), 0.0)
+        moments = (flow.when for flow in self.model.structure.flows if flow.when is not None)
+        if any(np.any(time == start) for time in evaluate_all(moments, self.values)):
+            from kermack.engine.solver import solve
+
+            instant = np.array([start, start + 1e-14 * max(abs(start), 1.0)])
+            solved = solve(self.system, self.runs(), instant, Method(stiff=False)).values
+            state = solved[:, 1, : state[0].size].reshape(state.shape)
+        return values, state
 
     def changed(self, values: Values, count: int | None = None) -> Ready:
         """The same with other values, unchecked."""
@@ -252,13 +267,29 @@ def solve_for(
 
 def doubts(ready: Ready) -> tuple[Notice, ...]:
     """The warnings that a model's own numbers give rise to, whatever is done with it."""
-    structure, inherited = ready.model.structure, ready.model.doubts or ()
+    structure, found = ready.model.structure, ready.model.doubts
+    if found is None:
+        found = capped_stays(ready)
+        found += () if structure.groups or ready.obstacle() else _beta_convention(ready)
     if structure.groups is None:
-        is_given = ready.model.doubts is None and not ready.obstacle()
-        return _beta_convention(ready) if is_given else inherited
+        return found
     from kermack.language.contacts import reciprocity
 
-    return inherited + reciprocity(structure.groups, ready.take(slice(1)).state()[0].sum(axis=0))
+    return found + reciprocity(structure.groups, ready.take(slice(1)).state()[0].sum(axis=0))
+
+
+def capped_stays(ready: Ready) -> tuple[Notice, ...]:
+    """A warning where discrete steps are longer than a stay among the infected, or its stage."""
+    if not ready.step or ready.obstacle():
+        return ()
+    first = replace(ready.take(slice(1)).basic(), step=None)
+    speed = float(np.diagonal(first.transitions[0]).max())
+    message = (
+        f"Nobody leaves a compartment or a stage in less than a step of {ready.step:g}, so stays "
+        f"are longer than the rates say, and R0 with them. Use --step {1 / (speed or 1):.3g} or "
+        "less."
+    )
+    return (Notice("coarse-step", message),) * (speed * ready.step > 1 + 1e-9)
 
 
 def _beta_convention(ready: Ready) -> tuple[Notice, ...]:

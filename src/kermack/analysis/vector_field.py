@@ -70,6 +70,19 @@ def jacobian(weights: np.ndarray, derivatives: np.ndarray) -> np.ndarray:
     return found.reshape(runs, -1, size)
 
 
+def capped(
+    system: System, derivatives: np.ndarray, by: Sequence[int], step: float | None
+) -> np.ndarray:
+    """The derivatives in discrete time, where no more than everybody leaves a state in a step."""
+    if step is None:
+        return derivatives
+    leaving = np.maximum(-stoichiometry(system)[list(by)], 0.0)
+    exits = np.diagonal(jacobian(leaving, derivatives), axis1=1, axis2=2)
+    kept = (1 / np.maximum(exits * step, 1.0)).reshape(len(exits), len(by), -1)
+    by_flow = leaving.T @ kept + ~leaving.any(axis=0)[:, None]
+    return np.asarray(derivatives * by_flow[..., None])
+
+
 def take_runs(values: Values, rows: np.ndarray | slice) -> Values:
     """The values of some of the runs."""
     per_run = (name for name, v in values.items() if np.ndim(v) == 2 and name != CONTACTS)

@@ -120,4 +120,5 @@ def main(arguments: list[str] | None = None) -> None:
     for name, verb in VERBS.items():
         text = f"{verb.help}\n\n\b\nExample:\n  kermack {name} {verb.example}"
         app.command(name, help=text, short_help=verb.help)(_command(name, arguments))
-    app(arguments or ["--help"], prog_name="kermack")
+    words = [" " + word if word.startswith("->") else word for word in arguments]  # a flow
+    app(words or ["--help"], prog_name="kermack")

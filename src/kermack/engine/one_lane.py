@@ -27,12 +27,14 @@ from kermack.engine.tsitouras import (
     CHECK,
     DUE,
     HIGH,
+    INFECTED,
     LOW,
     NEW_T,
     OUTPUT,
     RUN,
     SINKING,
     STEPS,
+    TINY,
     TROUGH,
     WISH,
     WRITTEN,
@@ -125,6 +127,19 @@ def begin(w: Work, lane: int, parameters: Rows, count: int, initial: Rows, repor
     w.lane[OUTPUT, lane] = w.lane[CHANGE, lane] = w.lane[STEPS, lane] = w.lane[HIGH, lane] = 0.0
     w.lane[WISH, lane], w.lane[CHECK, lane] = FIRST_STEP, CHECK_EVERY
     w.lane[LOW, lane] = w.lane[TROUGH, lane] = np.inf
+
+
+@part
+def note_change(w: Work, lane: int, report: Rows) -> None:
+    report[r.AT_CHANGE] = 0.0
+    for i in range(w.n):
+        report[r.AT_CHANGE] += w.infected[i] * w.y[i, lane]
+
+
+@inner
+def is_spent(w: Work, lane: int, report: Rows) -> bool:
+    few = smaller(r.OVER * report[r.TOTAL], r.FALLEN * report[r.AT_CHANGE])
+    return bool(w.lane[INFECTED, lane] <= few + 2.0 * TINY)
 
 
 @part

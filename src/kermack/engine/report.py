@@ -12,7 +12,8 @@ TOP_RATE_STEP = 7  # the length of that step
 TOTAL = 8  # the initial infected and all new infections
 TROUGH = 9  # the fewest infected before a return to one or more
 CLEARED = 10  # when the last of the infected was gone, in a stochastic run
-LAST_STATE = 11
+AT_CHANGE = 11  # the infected at the start or the latest change
+LAST_STATE = 12
 
 # Values of STATUS.
 DONE = 0
@@ -38,5 +39,6 @@ MOST_STEPS = 8  # of the adaptive method
 # Values of SCHEME. Adams-Bashforth methods go by their order, 1 to 5.
 DISCRETE, BINOMIAL, GILLESPIE = 0, -1, -2
 
-# An epidemic is over once the infected are this share of all who have been.
-OVER = 1e-14
+# An epidemic is over once the infected are this share of all who have been, and have fallen to
+# this share of their number at the last change: a lifted lockdown may leave few, who then multiply.
+OVER, FALLEN = 1e-14, 1e-3

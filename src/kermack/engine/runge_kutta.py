@@ -29,6 +29,8 @@ from kermack.engine.one_lane import (
     CHECK_EVERY,
     begin,
     diagnose,
+    is_spent,
+    note_change,
     summarise,
     transfer,
     write_outputs,
@@ -39,7 +41,6 @@ from kermack.engine.tsitouras import (
     CHANGE,
     CHECK,
     DUE,
-    INFECTED,
     LANE_ROWS,
     NEW_T,
     OUTPUT,
@@ -130,11 +131,13 @@ def _solve(
                 k += 1
             if transfers and status == r.DONE:
                 status = transfer(w, lane, shape[1], ends, count, spare, report)
+            if options[r.TO_THE_END] > 0.0 and arrived & bit:
+                note_change(w, lane, report)
             pending = k < changes.shape[1] and changes[run, k, 0] <= end
             state[CHANGE, lane], state[STOP, lane] = k, changes[run, k, 0] if pending else end
             state[DUE, lane] = grid[int(state[OUTPUT, lane])]
             over = options[r.TO_THE_END] > 0.0 and not pending and (arrived & bit) == 0
-            over = over and state[INFECTED, lane] <= r.OVER * report[r.TOTAL] + 2.0 * TINY
+            over = over and is_spent(w, lane, report)
             arrived, troubled, stale = arrived & ~bit, troubled & ~bit, True
             if status == r.DONE and t < end and not over:
                 continue
@@ -172,7 +175,7 @@ def _solve(
             lanes &= lanes - 1
             report = after(reports, int(state[RUN, lane]) * span)
             summarise(w, lane, report)
-            spent = state[INFECTED, lane] <= r.OVER * report[r.TOTAL] + 2.0 * TINY
+            spent = is_spent(w, lane, report)
             if spent and options[r.TO_THE_END] > 0.0 and state[STOP, lane] == end:
                 troubled |= 1 << lane
         due = accepted & (state[DUE] < new_t)

@@ -12,6 +12,7 @@ from kermack.engine.jit import inner, kernel, part
 from kermack.engine.lanes import Rows, after, call, rows
 from kermack.engine.moving import move
 from kermack.engine.program import Program
+from kermack.engine.tsitouras import TINY
 from kermack.engine.walk import (
     BLOCKS,
     HAZARD,
@@ -52,7 +53,8 @@ def run(
 @inner
 def _is_over(w: Walk) -> bool:
     share = r.OVER if w.options[r.SCHEME] >= r.DISCRETE else 0.0
-    return bool(weighted(w, w.infected) <= share * w.report[r.TOTAL])
+    few = min(share * w.report[r.TOTAL], r.FALLEN * w.report[r.AT_CHANGE] + TINY)
+    return bool(weighted(w, w.infected) <= few)
 
 
 @part
@@ -120,6 +122,7 @@ def _one_run(
 ) -> int:
     """`changes` has three numbers for each of `count` changes."""
     t, end, groups, to_the_end = times[0], times[-1], shape[3], w.options[r.TO_THE_END] > 0.0
+    may_end = False
     _write(w, out)
     written, k, status = 1, 0, r.DONE
     while w.options[r.HALT] == 0.0:
@@ -135,6 +138,8 @@ def _one_run(
             _write(w, after(out, written * w.size))
             written += 1
         pending = k < count and changes[3 * k] <= end
+        if not may_end:
+            w.report[r.AT_CHANGE] = weighted(w, w.infected)
         may_end = to_the_end and not pending
         if status != r.DONE or t >= end or (may_end and _is_over(w)):
             break

@@ -71,6 +71,8 @@ class StiffRun:
             self._note_peak(self.t, self.watched[: self.n] @ self.z[: self.n])
             if any(slot < 0 and time == self.t for time, slot, _ in due):
                 self._transfer()
+            if due or not self.steps:
+                self.report[r.AT_CHANGE] = self._carrying()
             if not pending and self._is_over():
                 return
             if self.t >= end:
@@ -83,7 +85,8 @@ class StiffRun:
         return float(self.infected[: self.n] @ self.z[: self.n])
 
     def _is_over(self) -> bool:
-        spent = self._carrying() <= r.OVER * self.report[r.TOTAL] + TINY
+        few = min(r.OVER * self.report[r.TOTAL], r.FALLEN * self.report[r.AT_CHANGE])
+        spent = self._carrying() <= few + TINY
         return bool(self.options[r.TO_THE_END] and self.steps and spent)
 
     def _integrate(self, stop: float) -> None:

@@ -142,7 +142,7 @@ def run(request: Request) -> dict[str, Any]:
     )
     infectious = [names.index(name) for name in found.infectious]
     figures = [("R0", digits.number(found.R0, 3), found.R0_formula or "")]
-    if found.peak:
+    if found.peak and np.isfinite(found.peak.size):
         when = (
             "a lasting level"
             if found.peak.time is None

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kermack.analysis.outcomes import outcomes, stays_endemic
+from kermack.analysis.ending import stays_endemic
+from kermack.analysis.outcomes import outcomes
 from kermack.analysis.sensitivity import critical_share
 from kermack.inference.problem import Problem
 from kermack.inference.setup import WEEKDAYS

@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kermack.analysis.preparation import Ready
+from kermack.analysis.readings import about_susceptibles
 from kermack.data.cells import shown
 from kermack.errors import listing
 from kermack.inference import unknowns as un
@@ -291,6 +292,7 @@ def about_earlier_cases(problem: Problem, ready: Ready) -> Iterator[Notice]:
 
 def about_assumptions(problem: Problem) -> Iterator[str]:
     """Notes on what no test of the residuals can show to be wrong."""
+    yield from about_susceptibles(problem.model.structure)
     is_scaled = any(problem.reporting) or problem.unknowns.positions(un.POPULATION)
     if not is_scaled and all(
         one.measure.is_flow and one.measure.is_plain for one in problem.series

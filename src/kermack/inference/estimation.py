@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kermack.analysis.preparation import doubts
+from kermack.analysis.preparation import capped_stays, doubts
 from kermack.data.cells import shown
 from kermack.engine.failure import describe_values
 from kermack.errors import ComputationError, listing
@@ -86,7 +86,7 @@ def _assembled(
         )
     warnings = (
         *problem.counts.warnings,
-        *(doubts(ready) if problem.model.structure.groups else ()),
+        *(doubts(ready) if problem.model.structure.groups else capped_stays(ready)),
     )
     warnings += tuple(diagnostics.about_earlier_cases(problem, ready))
     warnings += tuple(diagnostics.about_residuals(problem, point, expected[0]))

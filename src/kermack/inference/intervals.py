@@ -169,7 +169,21 @@ def _all_sides(
             later.remove(key)
         sides += profile(objective, derived, later, start, best, threshold) if later else []
     pairs = {low.key: (low, high) for low, high in zip(sides[::2], sides[1::2], strict=True)}
+    if "peak_time" in pairs and derived.problem.model.dynamics == "discrete":
+        _span_steps(derived, pairs["peak_time"], sides)
     return {key: pairs[key] for key in keys}
+
+
+def _span_steps(derived: Derived, pair: tuple[Side, Side], sides: Sequence[Side]) -> None:
+    """In discrete time the peak moves in steps, and has no slope for a profile to follow.
+
+    Its interval spans the times at the ends of the other intervals, and a step more.
+    """
+    model = derived.problem.model
+    times = derived.at(np.array([side.inner.point for side in sides]), ["peak_time"])["peak_time"]
+    if np.isfinite(times).all() and pair[0].end is not None:
+        pair[0].end = max(times.min() - (model.step or 0), model.clock.start)
+        pair[1].end = times.max() + (model.step or 0)
 
 
 def _are_apart(objective: Objective, optima: Searches, one: int, other: int) -> bool:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from kermack.analysis.outcomes import is_replenished
+from kermack.analysis.ending import is_replenished
 from kermack.data.cells import shown
 from kermack.errors import InputError, listing
 from kermack.inference import unknowns as un

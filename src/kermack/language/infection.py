@@ -14,7 +14,7 @@ import numpy as np
 
 from kermack.errors import listing
 from kermack.language.evaluation import evaluate
-from kermack.language.expression import Call, Expr, Name, rewriter, total
+from kermack.language.expression import Call, Expr, Name, Number, divided, factors, rewriter, total
 from kermack.language.statements import Flow
 
 Link = tuple[str, str]
@@ -126,6 +126,10 @@ def _generic(rate: Expr, compartments: Sequence[str]) -> Expr:
             return total(node.args[1:])
         if node.names == {""} and node.function not in ("*", "/", "neg"):
             return Name("")
+        terms = node.args if node.function == "+" and node.names & known else ()
+        if terms and not any(isinstance(t, Call) and t.function == "neg" for t in terms):
+            # Kept small, or the imports in (I + eta) / N would make the share fall with I.
+            return total(term if term.names & known else Number(0.01) for term in terms)
         return node
 
     return rewriter(rule)(rate)
@@ -221,7 +225,21 @@ def _most_susceptible(
     def follows(name: str, other: str) -> bool:
         return name in onward[other] and (other not in onward[name] or rank[other] > rank[name])
 
-    return [name for name in risk if not any(follows(name, other) for other in risk)]
+    protected = {f.source for f in infecting if any(_is_leaky(f, other) for other in infecting)}
+    roots = [name for name in risk if not any(follows(name, other) for other in risk)]
+    return [name for name in roots if name not in protected] or roots
+
+
+def _is_leaky(flow: Flow, other: Flow) -> bool:
+    """Whether `flow` is the `other` from a different source, times 1 - efficacy or a share."""
+    if flow.target != other.target or not flow.source or other.source in (None, flow.source):
+        return False
+    (own, below), (usual, lower) = (factors(divided(f.rate, f.source or "")) for f in (flow, other))
+    extra = [part for part in own if part not in usual]
+    if below != lower or len(extra) != 1 or len(own) != len(usual) + 1:
+        return False
+    at_zero, at_half = (evaluate(extra[0], dict.fromkeys(extra[0].names, x)) for x in (0.0, 0.5))
+    return bool(0 < at_half < 1 and (at_zero == 1 or not extra[0].names))
 
 
 def _homes(roots: Sequence[str], links: Sequence[Link]) -> dict[str, tuple[str, ...]]:

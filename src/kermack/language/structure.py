@@ -188,9 +188,11 @@ def build_structure(
     _check_flows(flows, compartments)
     infection = find_infection(compartments, flows, _stated(declarations, written, compartments))
     if groups:
+        # Births to infected mothers need no contact.
+        by_contact = [k for k in infection.transmission if flows[k].source]
         flows = tuple(
             replace(flow, rate=mixed_rate(flow, compartments, infection, inline))
-            if k in infection.transmission
+            if k in (by_contact or infection.transmission)
             else flow
             for k, flow in enumerate(flows)
         )

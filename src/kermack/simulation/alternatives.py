@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from kermack.analysis.outcomes import outcomes, stays_endemic
+from kermack.analysis.ending import stays_endemic
+from kermack.analysis.outcomes import below_one_person, outcomes
 from kermack.analysis.preparation import Ready, deterministic, doubts, open_model, prepare
 from kermack.data.selection import listed
 from kermack.errors import InputError
@@ -22,6 +23,7 @@ from kermack.language.settings import read_settings
 from kermack.language.sources import ModelLike
 from kermack.language.statements import Definition
 from kermack.result import Notice, Result
+from kermack.simulation.sweeping import OUTCOMES
 from kermack.units import When
 
 BASELINE = "baseline"
@@ -110,7 +112,10 @@ def scenarios(
     own = (f"{name}: {note}" for name, one in readies.items() for note in one.notes if "R0" in note)
     notes = (*base.notes, *own)
     models = {name: ready.model for name, ready in readies.items()}
-    return Scenarios(models, readies, rows, end, doubts(base), notes)
+    warnings = doubts(base)
+    for name, own_figures in figures.items():
+        warnings += below_one_person(base, own_figures["trough"][:1], f" in '{name}'")
+    return Scenarios(models, readies, rows, end, warnings, notes)
 
 
 def _named(given: Any) -> dict[str, list[str]]:
@@ -181,6 +186,8 @@ def _scenario(baseline: Model, draws: Mapping[str, np.ndarray], lines: list[str]
     for item in layer:
         assert item.place is not None
         text = item.place.code
+        if item.name == "time_unit":
+            raise item.place.error("All scenarios share one time_unit. Give it as a setting.")
         if isinstance(item, Definition) and any(item.name in value.names for value in item.values):
             text = _keeping_baseline(model, item, draws)
         draws.pop(item.name or "", None)
@@ -207,15 +214,23 @@ def _keeping_baseline(model: Model, item: Definition, draws: dict[str, np.ndarra
     """In `beta = 0.7 * beta`, the second beta is the baseline's, kept under another name."""
     name, kept = item.name, f"baseline_{item.name}"
     old = next((d for d in model.structure.definitions if d.name == name), None)
+    left, _, right = item.place.code.partition("=")
+    mention = re.compile(rf"(?<![\w.]){re.escape(name)}(?!\w)")
+    if name == "R0" and name not in model.structure.inputs:
+        if draws:
+            raise item.place.error(
+                "A fitted R0 is uncertain. Scale the transmission parameter, as in 'beta = 0.5 * "
+                "beta'."
+            )
+        return f"R0 = {mention.sub(literal(prepare(model).basic().reproduction_number[0]), right)}"
     if old is None and name not in model.values:
         raise item.place.error(
             f"'{name}' has no value in the baseline to start from. Give a number."
         )
     definition = old.place.code.partition("=")[2] if old else literal(model.values[name])
-    left, _, right = item.place.code.partition("=")
     if name in draws:
         draws[kept] = draws[name]
-    text = left + "=" + re.sub(rf"(?<![\w.]){re.escape(name)}(?!\w)", kept, right)
+    text = left + "=" + mention.sub(kept, right)
     return f"{text}\n{kept} = {definition}"
 
 
@@ -237,6 +252,7 @@ def _figures(ready: Ready, until: float | None) -> dict[str, np.ndarray]:
         "peak_size": found.peak_size,
         "peak_time": found.peak_time,
         "total_infected": found.total_infected,
+        "trough": found.trough,
     }
 
 
@@ -245,7 +261,7 @@ def _row(
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"scenario": name}
     for key, values in {
-        **own,
+        **{key: own[key] for key in OUTCOMES},
         "infections_averted": base["total_infected"] - own["total_infected"],
     }.items():
         row[key] = float(values[0])

@@ -8,7 +8,7 @@ from functools import lru_cache
 import numpy as np
 
 from kermack.analysis.disease_free import positions
-from kermack.analysis.outcomes import run_through, stays_endemic
+from kermack.analysis.ending import run_through, stays_endemic
 from kermack.analysis.preparation import Ready
 from kermack.engine import report as r
 from kermack.engine.failure import raise_failure

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
@@ -11,15 +12,18 @@ import numpy as np
 from kermack.errors import InputError, listing, suggestion
 from kermack.language.model import Model
 from kermack.language.parser import canonical
+from kermack.units import moment
 
 MOST_RUNS = 10_000_000
+DATE = re.compile(r"\s*\d{4}-\d\d-\d\d")
 
 
 def read_over(model: Model, over: Any) -> tuple[dict[str, np.ndarray], tuple[Path, ...]]:
     """From a mapping, a DataFrame or a file."""
     given, paths = (over, ()) if hasattr(over, "keys") else _from_file(model, over)
     try:
-        columns = {canonical(str(name)): np.asarray(given[name], float) for name in given.keys()}  # noqa: SIM118
+        names = list(given.keys())
+        columns = {canonical(str(n)): np.asarray(with_dates(model, given[n]), float) for n in names}
     except (TypeError, ValueError) as error:
         raise InputError(f"--over needs a list of numbers for each name: {error}.") from error
     lengths = {values.shape for values in columns.values()}
@@ -31,6 +35,18 @@ def read_over(model: Model, over: Any) -> tuple[dict[str, np.ndarray], tuple[Pat
         raise InputError(f"--over needs lists of one length, from 1 to {MOST_RUNS:,}, and {sizes}.")
     check_columns(model, columns, "--over")
     return columns, paths
+
+
+def with_dates(model: Model, values: Any) -> Any:
+    """A list or pair of dates as the model's times. Any other values stay as they are."""
+    first = next(iter(values), None) if np.iterable(values) else None
+    if not DATE.match(str(first)):
+        return values
+    if model.clock.origin is None:
+        raise InputError(f"{first} is a date, and the model has no start date. Add --start.")
+    dates = (moment("over", str(value).strip()[:19]) for value in values)
+    times = [d if isinstance(d, float) else model.clock.time(d, model.time_unit) for d in dates]
+    return tuple(times) if isinstance(values, tuple) else times
 
 
 def check_columns(model: Model, columns: Mapping[str, np.ndarray], option: str) -> None:

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from kermack.analysis.outcomes import below_one_person
 from kermack.analysis.preparation import Ready, doubts
 from kermack.engine import report as r
 from kermack.language.model import Model
@@ -92,17 +93,8 @@ class Simulation(Result):
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
-        return (*doubts(self._ready), *self._below_one_person(), *self._more_warnings)
-
-    def _below_one_person(self) -> tuple[Notice, ...]:
-        lowest = np.fmin.reduce(self._report[:, r.TROUGH])
-        if not lowest < 1 or self._ready.state()[0].sum() <= 1.5:
-            return ()
-        message = (
-            f"The infected fall to {lowest:.2g} people and then return. A real outbreak would have "
-            "died out there: see --dynamics gillespie, or add imported cases."
-        )
-        return (Notice("below-one-person", message),)
+        troughs = below_one_person(self._ready, self._report[:, r.TROUGH])
+        return (*doubts(self._ready), *troughs, *self._more_warnings)
 
     def _columns(self) -> dict[str, Any]:
         values, groups = self._by_group, self.model.structure.groups

@@ -11,7 +11,8 @@ from typing import Any
 import numpy as np
 
 from kermack.analysis import vector_field as field
-from kermack.analysis.outcomes import FOR_EVER, along, outcomes
+from kermack.analysis.ending import FOR_EVER
+from kermack.analysis.outcomes import along, outcomes
 from kermack.analysis.preparation import Ready
 from kermack.engine import report as r
 from kermack.engine.failure import failure
@@ -161,6 +162,7 @@ def _survey(ready: Ready, end: float) -> tuple[float, float]:
     steady = np.isin(range(len(system.flows)), system.draining)  # these are not per person
     leaving = np.maximum(-field.stoichiometry(system), 0.0) * ~steady
     speed = float((leaving @ rates / state).max())
+    speed *= 1 + len(system.structure.infection.reservoirs)  # R0 is a product of their stays too
     growth = np.nan_to_num(
         np.maximum(field.stoichiometry(system), 0.0) @ rates / state.sum(axis=1, keepdims=True)
     ).max()
@@ -208,9 +210,10 @@ def _cuts(ready: Ready, end: float) -> np.ndarray:
     people = ready.state().sum(axis=(1, 2))
     cuts = np.floor(seeds + _MINOR * np.minimum(np.nan_to_num(total) - seeds, people))
     is_steady = not (ready.model.structure.times or ready.system.follows_time or ready.obstacle())
-    return (
-        np.where(smooth.effective().reproduction_number <= 1, np.inf, cuts) if is_steady else cuts
-    )
+    if not is_steady:
+        return np.asarray(cuts)
+    now = smooth.effective()
+    return np.where((now.reproduction_number <= 1) & ~now.outruns(ready.state()), np.inf, cuts)
 
 
 def run_stochastic(

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from kermack import options
-from kermack.analysis.outcomes import outcomes
+from kermack.analysis.outcomes import below_one_person, outcomes
 from kermack.analysis.preparation import deterministic, doubts, open_model, prepare, unused_priors
 from kermack.data.selection import pairs
 from kermack.engine.program import compiled
@@ -22,7 +22,7 @@ from kermack.language.model import Model
 from kermack.language.parser import canonical, parse_expression
 from kermack.language.sources import ModelLike
 from kermack.result import Notice, Result
-from kermack.simulation.over import MOST_RUNS, check_columns
+from kermack.simulation.over import DATE, MOST_RUNS, check_columns, with_dates
 from kermack.units import When
 from kermack.workers import chosen_executor, each, progress, worker_count
 
@@ -84,7 +84,7 @@ def sweep(
     opened = deterministic(
         open_model(model, settings, values, contact_matrix, start, dynamics, step), "sweep"
     )
-    axes = _axes(range, points)
+    axes = _axes(opened, range, points)
     check_columns(opened, axes, "--range")
     shape = tuple(map(len, axes.values()))
     corners = np.meshgrid(*([axis.min(), axis.max()] for axis in axes.values()))
@@ -96,7 +96,7 @@ def sweep(
     end = None if until is None else opened.clock.until(until, opened.time_unit)
     count, threads = math.prod(shape), worker_count(workers)
     size = max(2, min(32768, 4_000_000 // compiled(ready.system).size ** 2))
-    found = np.empty((len(OUTCOMES) + 1, count))
+    found = np.empty((len(OUTCOMES) + 2, count))
     with chosen_executor(executor, scheduler) as pool, progress("Sweeping", count) as advance:
         size = min(size, math.ceil(count / 16)) if pool else size
         parts = np.array_split(np.arange(count), math.ceil(count / size))
@@ -112,6 +112,7 @@ def sweep(
         )
     warnings = (
         *(doubts(ready) if opened.structure.groups else opened.doubts or ()),
+        *below_one_person(ready, found[-2], " in some runs"),
         *_failures(axes, found[1]),
     )
     return Sweep(
@@ -137,7 +138,14 @@ def _outcomes(
         np.full(ready.count, np.nan) if ready.obstacle() else ready.basic().reproduction_number
     )
     return np.array(
-        [numbers, found.peak_size, found.peak_time, found.total_infected, found.endemic]
+        [
+            numbers,
+            found.peak_size,
+            found.peak_time,
+            found.total_infected,
+            found.trough,
+            found.endemic,
+        ]
     )
 
 
@@ -156,14 +164,16 @@ def _failures(axes: Mapping[str, np.ndarray], peaks: np.ndarray) -> tuple[Notice
     return (Notice("failed-runs", message),)
 
 
-def _axes(given: Any, points: int | None) -> dict[str, np.ndarray]:
+def _axes(model: Model, given: Any, points: int | None) -> dict[str, np.ndarray]:
     items = (
         list(given.items())
         if isinstance(given, Mapping)
         else pairs("range", given, "NAME=LOW..HIGH")
     )
     ranges = {
-        canonical(str(name)): _ends(name, spec) if isinstance(spec, str) else spec
+        canonical(str(name)): _ends(model, name, spec)
+        if isinstance(spec, str)
+        else with_dates(model, spec)
         for name, spec in items
     }
     if len(ranges) not in _POINTS or len(ranges) < len(items):
@@ -193,8 +203,10 @@ def _axes(given: Any, points: int | None) -> dict[str, np.ndarray]:
     return axes
 
 
-def _ends(name: str, text: str) -> tuple[float, ...]:
+def _ends(model: Model, name: str, text: str) -> tuple[float, ...]:
     parts = re.split(r"\.\.", text)
+    if len(parts) == 2 and all(map(DATE.match, parts)):
+        return tuple(with_dates(model, parts))
     ends = [parse_expression(part, f"--range {name}") for part in parts if part.strip()]
     if len(parts) != 2 or len(ends) != 2 or any(end.names for end in ends):
         raise InputError(

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from kermack.analysis.disease_free import positions
-from kermack.analysis.outcomes import long_span, outcomes, reproduction_over_time, stays_endemic
+from kermack.analysis.ending import long_span, stays_endemic
+from kermack.analysis.outcomes import outcomes, reproduction_over_time
 from kermack.analysis.preparation import Ready
 from kermack.analysis.sensitivity import critical_share
 from kermack.engine import report as r

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+
 from kermack.analysis.course import Peak
 from kermack.analysis.result import Analysis
 from kermack.errors import listing
@@ -88,10 +90,14 @@ def _lead(found: Analysis) -> list[str]:
         lead.append(f"R0 = {found.R0_formula}.")
     if found.epidemic is not None and found.R_effective is not None:
         verdict = "an epidemic occurs" if found.epidemic else "the infection does not grow"
+        link = "so" if found.epidemic == (found.R_effective > 1 + 1e-12) else "but"
         lead.append(
-            f"At the start the effective number is {number(found.R_effective, 3)}, so {verdict}."
+            f"At the start the effective number is {number(found.R_effective, 3)}, {link} "
+            f"{verdict}."
         )
-    if found.peak and found.peak.time is None:
+    if found.peak and found.peak.size == math.inf:
+        lead.append("The number infectious grows without end, as the population does.")
+    elif found.peak and found.peak.time is None:
         lead.append(f"The number infectious levels off at {number(found.peak.size, 3)}.")
     elif found.peak and found.peak.time == found.until:
         lead.append(f"It is still rising at the end, with {number(found.peak.size, 3)} infectious.")
@@ -103,7 +109,7 @@ def _lead(found: Analysis) -> list[str]:
     if found.total_infected is not None:
         until = "in all" if found.until is None else f"by {moment(model, found.until)}"
         share = f", or {percent(found.attack_rate)} of the population" * (
-            found.attack_rate is not None and not found.endemic
+            found.attack_rate is not None and found.attack_rate <= 1 and not found.endemic
         )
         lead.append(f"There are {number(found.total_infected, 3)} infections {until}{share}.")
     lead += ["The infection stays endemic."] * bool(found.endemic)
@@ -116,7 +122,7 @@ def _lead(found: Analysis) -> list[str]:
 
 def _figures(found: Analysis) -> list[Figure]:
     figures = [Figure("R0", number(found.R0, 3))] if found.R0 is not None else []
-    if found.peak:
+    if found.peak and found.peak.size < math.inf:
         when = (
             "a lasting level" if found.peak.time is None else moment(found.model, found.peak.time)
         )
@@ -168,7 +174,7 @@ def _course(found: Analysis) -> list[tuple[str, str, str]]:
         )
 
     rows = []
-    if found.peak and found.peak_incidence:
+    if found.peak and found.peak_incidence and found.peak.size < math.inf:
         rows.append(("Peak", number(found.peak.size, _DIGITS), f"infectious, {when(found.peak)}"))
         rows.append(
             (

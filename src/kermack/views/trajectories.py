@@ -51,9 +51,10 @@ def draw_compartments(trace: tracing.Trace, canvas: Canvas) -> None:
     model, structure = trace.ready.model, trace.ready.model.structure
     sizes, times = trace.sizes()[0], cv.on_clock(model, trace.times)
     infectious = trace.infectious()[0]
+    germs = np.isin(model.compartments, structure.infection.reservoirs)
     is_dwarfed = (
         bool(structure.infectious)
-        and infectious.max() < 0.06 * sizes.max()
+        and infectious.max() < 0.06 * sizes[:, ~germs].max()
         and canvas.given is None
     )
     axes = canvas.panels(1 + is_dwarfed, size=(7.0, 2.8 if is_dwarfed else 4.2), sharex=True)
@@ -64,9 +65,14 @@ def draw_compartments(trace: tracing.Trace, canvas: Canvas) -> None:
     )
     for k, name in enumerate(model.compartments):
         style = cv.line_style(order.index(name))
-        axes[0].plot(
-            times, sizes[:, k], label=cv.literal(name), linewidth=2, marker=marker, **style
-        )
+        own, label = sizes[:, k], cv.literal(name)
+        if germs[k]:  # not people, so shrunk by a power of ten to fit among them
+            scale = 10.0 ** np.ceil(np.log10(max(own.max() / sizes[:, ~germs].max(), 1.0)))
+            own, label = (
+                own / scale,
+                label + f" / {number(scale)}" * bool(scale > 1) + ", not people",
+            )
+        axes[0].plot(times, own, label=label, linewidth=2, marker=marker, **style)
         if is_dwarfed and name in structure.infection.infected and name in structure.people:
             axes[1].plot(times, sizes[:, k], linewidth=2, marker=marker, **style)
     if len(structure.infectious) > 1:

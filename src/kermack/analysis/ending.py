@@ -1,0 +1,165 @@
+"""Whether an epidemic ends or stays endemic, and running it to its end."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from kermack.analysis import vector_field as field
+from kermack.analysis.disease_free import positions, settle
+from kermack.analysis.next_generation import effective, with_immune
+from kermack.analysis.preparation import Ready
+from kermack.engine import report as r
+from kermack.engine.method import TOLERANCE
+from kermack.engine.solver import Solution, solve
+from kermack.language.evaluation import Values
+from kermack.language.infection import backwards, links_of, reach
+from kermack.language.system import System
+from kermack.units import DAYS_IN
+
+FOR_EVER = 1e12  # units of time
+_MOST_STEPS = 2e7  # of a fixed length, before an epidemic is taken not to end
+
+
+@lru_cache(maxsize=256)
+def _sources(system: System, idle: tuple[int, ...] = ()) -> tuple[set[str], set[str]]:
+    """The sources of new infections that can be refilled for ever, and those that run out.
+
+    One is refilled by births, or by those who were infected from it. The flows `idle` have no rate.
+    """
+    flows = {k: flow for k, flow in enumerate(system.flows) if flow.when is None and k not in idle}
+    links = links_of(flows.values())
+    born = reach((flow.target for flow in flows.values() if flow.target and not flow.source), links)
+    new = [flows[k] for k in system.flows_of(system.structure.infection.new) if k in flows]
+    lasting = {
+        flow.source or ""
+        for flow in new
+        if flow.source is None
+        or flow.source in born
+        or flow.source in reach([flow.target or ""], links)
+    }
+    return lasting, {flow.source for flow in new if flow.source} - lasting
+
+
+def is_replenished(system: System) -> bool:
+    """Whether the flows allow for new people to infect, without which every epidemic ends."""
+    return bool(_sources(system)[0])
+
+
+def last_values(ready: Ready) -> Values:
+    """The values once every change has been made."""
+    schedules = ready.model.structure.schedules
+    found = {**ready.values, **{item.slot: float(len(item.times)) for item in schedules}}
+    if ready.changes is not None and ready.changes.shape[1]:
+        found[ready.system.parameters[int(ready.changes[0, -1, 1])]] = ready.changes[:, -1, 2:]
+    return found
+
+
+def stays_endemic(ready: Ready) -> np.ndarray:
+    """For each run, whether the infection never dies out."""
+    late = replace(ready, values=last_values(ready))
+    found = np.asarray(~np.isfinite(late.basic().stays).all(axis=(1, 2)))  # nobody recovers
+    if is_replenished(ready.system):
+        state = ready.state()
+        rates = field.rates(
+            ready.system, late.values, state + 0.1 * state.mean(axis=1, keepdims=True)
+        )
+        stopped = (rates == 0).all(axis=2) & (not ready.system.follows_time)
+        patterns, which = np.unique(stopped, axis=0, return_inverse=True)
+        for k, pattern in enumerate(patterns):
+            rows = np.flatnonzero(which.ravel() == k)
+            found[rows] |= _persists(ready.take(rows), tuple(np.flatnonzero(pattern).tolist()))
+    return found
+
+
+def _persists(ready: Ready, idle: tuple[int, ...]) -> np.ndarray:
+    """Whether the sources that are refilled keep the infection going by themselves."""
+    system, late = ready.system, replace(ready, values=last_values(ready))
+    lasting, spent = _sources(system, idle)
+    if not lasting or late.obstacle():
+        return np.full(ready.count, bool(lasting))
+    state = with_immune(system, settle(system, late.values, late.basic().state)[0], spent, 0.0)
+    invasion = effective(system, late.values, state, ready.step)
+    found = np.asarray(~(invasion.reproduction_number < 1))
+    if system.follows_time:  # it may invade at other times, unless no rates would let it
+        return np.asarray(invasion.reproduction_number > 0) | (not spent)
+    if len(rows := np.flatnonzero(~found & (invasion.reproduction_number > 0))):
+        found[rows] = _has_settled(ready.take(rows), invasion.growth_rate[rows])
+    if _leaks(system, idle, frozenset(lasting)) and len(rows := np.flatnonzero(found)):
+        found[rows] = ~_runs_dry(ready.take(rows))
+    return found
+
+
+@lru_cache(maxsize=256)
+def _leaks(system: System, idle: tuple[int, ...], sources: frozenset[str]) -> bool:
+    """Whether, for one of these sources, nobody is born and some never come back to it."""
+    flows = [flow for k, flow in enumerate(system.flows) if flow.when is None and k not in idle]
+    links = [(flow.source or "@born", flow.target or "@gone") for flow in flows]
+    returning = {name: reach([name], backwards(links)).keys() for name in sources}
+    return any(
+        "@born" not in own and not reach([name], links).keys() <= own
+        for name, own in returning.items()
+    )
+
+
+def _runs_dry(ready: Ready) -> np.ndarray:
+    """Whether the infection is gone for good within a century. One that is not is endemic."""
+    system, values, start = ready.system, last_values(ready), ready.model.clock.start
+    century = np.array([start, start + 100 * DAYS_IN["year"] / DAYS_IN[ready.model.time_unit]])
+    method = ready.method(tolerance=1e-6, summarise=True, to_the_end=True, stiff=False, lanes=True)
+    report = solve(system, ready.runs(), century, method).report
+    rest = settle(system, values, np.nan_to_num(last_state(system, report)))[0]
+    with np.errstate(all="ignore"):
+        returns = effective(system, values, rest, ready.step).reproduction_number > 1
+    left = rest[:, positions(system, system.structure.infection.susceptible)].sum(axis=(1, 2))
+    returns &= left > 1e-9 * report[:, r.TOTAL]
+    return np.asarray((report[:, r.STATUS] == r.DONE) & ~returns)
+
+
+def _has_settled(ready: Ready, decline: np.ndarray) -> np.ndarray:
+    """An infection that cannot invade may still persist once it is common, as with reinfection."""
+    system, end = ready.system, ready.model.clock.start + long_span(ready)
+    report = run_through(ready, end, 1e-6, stiff=False, lanes=True).report
+    state = last_state(system, report)
+    infected = positions(system, system.structure.infection.infected)
+    size, change = (
+        x[:, infected].sum(axis=(1, 2))
+        for x in (state, field.slopes(system, last_values(ready), state))
+    )
+    return np.asarray((size > 1e-9 * state.sum(axis=(1, 2))) & (change > 0.1 * decline * size))
+
+
+def long_span(ready: Ready) -> float:
+    """A time in which the slowest of the model's processes has run its course."""
+    system, first = ready.system, ready.take(slice(1000))
+    state = first.state()
+    state = state + 0.1 * state.sum(axis=1, keepdims=True) + 1e-9
+    leaving = [k for k, flow in enumerate(system.flows) if flow.source]
+    sources = [system.states.index(system.flows[k].source or "") for k in leaving]
+    speeds = field.rates(system, last_values(first), state)[:, leaving] / state[:, sources]
+    speeds = speeds[speeds > 0] if (speeds > 0).any() else np.ones(1)
+    changes = first.runs().changes[:, :, 0].max(initial=ready.model.clock.start)
+    growth = np.abs(first.effective().growth_rate) if not first.obstacle() else np.ones(1)
+    span = max(20 / speeds.min(), 100 / max(np.nanmin(growth, initial=np.inf), 1e-3 * speeds.max()))
+    return float(changes - ready.model.clock.start + min(span, 1e5 / speeds.max()))
+
+
+def run_through(
+    ready: Ready,
+    until: float | None,
+    tolerance: float = TOLERANCE,
+    workers: int = 1,
+    **choices: Any,
+) -> Solution:
+    """The summaries of each run up to `until`, or else to the end of its epidemic."""
+    start, step = ready.model.clock.start, ready.model.step
+    end = start + (_MOST_STEPS * step if step else FOR_EVER) if until is None else until
+    method = ready.method(tolerance=tolerance, summarise=True, to_the_end=until is None, **choices)
+    return solve(ready.system, ready.runs(), np.array([start, end]), method, workers)
+
+
+def last_state(system: System, report: np.ndarray) -> np.ndarray:
+    return report[:, r.LAST_STATE :].reshape(len(report), len(system.states), -1)
