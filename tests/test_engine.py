@@ -51,6 +51,16 @@ def test_random_models_agree_with_scipy_and_keep_their_people(seed):
         assert values.min() >= 0
 
 
+@pytest.mark.parametrize("outputs", [1, 7, 8, 9, 40, 1000])
+def test_lanes_give_what_a_single_run_gives_however_many_outputs_a_step_has(outputs):
+    model = km.model("seirs", N=1000, I=1, sigma=0.3, gamma=0.1, omega=0.01)
+    grid, betas = {"until": 200, "every": 200 / outputs}, np.linspace(0.05, 2, 35)
+    singly = [km.simulate(model, beta=beta, **grid).values for beta in betas]
+    assert km.simulate(model, over={"beta": betas}, **grid).values == pytest.approx(
+        np.array(singly), abs=1e-6
+    )
+
+
 @pytest.mark.parametrize("every", [1, 0.5, 0.01])
 def test_incidence_is_the_integral_of_the_rate(every):
     run = km.simulate("si", N=28750, I=100, beta=0.68, until=1, every=every)

@@ -14,11 +14,13 @@ from typing import Any, TypeVar, cast
 import numba
 import platformdirs
 from numba.core import event
+from numba.extending import overload
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they need no reference counts, which would cost in every call.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_INNER = {**_OPTIONS, "forceinline": True, "fastmath": {"contract"}}
 _entries: list[Any] = []
 
 
@@ -63,8 +65,17 @@ def part(function: F) -> F:
 
 def inner(function: F) -> F:
     """A part of a kernel's inner loop, which is merged into its caller."""
-    options = {**_OPTIONS, "forceinline": True, "fastmath": {"contract"}}
-    return cast("F", numba.njit(no_cpython_wrapper=True, **options)(function))
+    return cast("F", numba.njit(no_cpython_wrapper=True, **_INNER)(function))
+
+
+def by_width(single: F, lanes: F) -> F:
+    """One of two inner functions, by the width of their `Work`. The other is not compiled."""
+
+    def choose(work: Any, *others: Any) -> F:
+        return single if work[work.fields.index("y")].width == 1 else lanes
+
+    overload(choose, jit_options=_INNER, strict=False)(choose)
+    return cast("F", choose)
 
 
 @cache

@@ -16,7 +16,7 @@ from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 32
-STRIP = 8  # quantities of one run that are interpolated at once
+STRIP = 8  # numbers of one run that are interpolated at once
 
 Rows = Any  # what `rows` returns
 Row = Any  # a float, or a vector of them
@@ -230,6 +230,12 @@ def first_lane(typing: Any, packed: Any) -> Any:
     return types.int64(types.int64), lambda c, builder, s, a: builder.cttz(a[0], ir.IntType(1)(1))
 
 
+@_instruction
+def count_of(typing: Any, packed: Any) -> Any:
+    """How many bits are set."""
+    return types.int64(types.int64), lambda c, builder, s, a: builder.ctpop(a[0])
+
+
 def _extreme(sign: str) -> Any:
     def define(typing: Any, first: Any, second: Any) -> Any:
         kind = _widest(first, second)
@@ -285,34 +291,52 @@ rough_inverse, rough_inverse_tenth_root = _rough_power(0), _rough_power(4, 5)
 
 
 @_instruction
-def strip(typing: Any, some: Any, first: Any, lane: Any) -> Any:
-    """One lane of STRIP rows from the `first` on, as a vector. The memory must reach that far."""
+def get_strip(typing: Any, start: Any, mask: Any) -> Any:
+    """Reads those of STRIP numbers that the mask chooses. The others are 0."""
     kind = _VectorType(STRIP)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        offset = builder.add(builder.mul(args[1], args[1].type(some.width)), args[2])
-        start, found = builder.gep(args[0], [offset]), kind.stored(None)
-        if some.width == 1:
-            return builder.load(builder.bitcast(start, kind.stored.as_pointer()), align=8)
-        for k in range(STRIP):
-            number = builder.load(builder.gep(start, [_INDEX(k * some.width)]))
-            found = builder.insert_element(found, number, _INDEX(k))
-        return found
+        address = builder.bitcast(args[0], kind.stored.as_pointer())
+        name, zeros = f"llvm.masked.load.v{STRIP}f64.p0", kind.stored(None)
+        return _intrinsic(builder, name, kind.stored, address, _INDEX(8), args[1], zeros)
 
-    return kind(some, types.intp, types.intp), emit
+    return kind(start, mask), emit
 
 
 @_instruction
-def places(typing: Any, first: Any) -> Any:
-    """The numbers of the STRIP rows from the `first` on."""
-    kind = _VectorType(STRIP)
+def spread(typing: Any, some: Any, place: Any) -> Any:
+    """`some[row, lane]`, STRIP times over."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        return builder.fadd(
-            _repeated(builder, args[0], STRIP), kind.stored(list(map(float, range(STRIP))))
-        )
+        number = builder.load(_locate(context, builder, signature, args)[0])
+        return _repeated(builder, number, STRIP)
 
-    return kind(types.float64), emit
+    return _VectorType(STRIP)(some, place), emit
+
+
+@_instruction
+def shifted(typing: Any, values: Any, first: Any) -> Any:
+    """The first number of `first`, and then all of `values` but the last."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        order = ir.VectorType(_INDEX, STRIP)([STRIP, *range(STRIP - 1)])
+        return builder.shuffle_vector(args[0], args[1], order)
+
+    return values(values, values), emit
+
+
+@_instruction
+def leading(typing: Any, count: Any) -> Any:
+    """A mask of STRIP that chooses the first `count`."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        whole = args[0].type
+        least = _intrinsic(builder, "llvm.smax.i64", whole, args[0], whole(0))
+        shift = _intrinsic(builder, "llvm.smin.i64", whole, least, whole(STRIP))
+        packed = builder.trunc(builder.not_(builder.shl(whole(-1), shift)), ir.IntType(STRIP))
+        return builder.bitcast(packed, _MaskType(STRIP).stored)
+
+    return _MaskType(STRIP)(types.int64), emit
 
 
 @_instruction

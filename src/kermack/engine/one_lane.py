@@ -1,4 +1,4 @@
-"""What is done for one lane at a time: its start, outputs, transfers and signs of trouble."""
+"""What is done for one lane at a time: its start, summary, transfers and signs of trouble."""
 
 from __future__ import annotations
 
@@ -7,84 +7,36 @@ import numpy as np
 from kermack.engine import report as r
 from kermack.engine.jit import inner, part
 from kermack.engine.lanes import (
-    STRIP,
     Rows,
     after,
-    bits,
     call,
     larger,
     magnitude,
-    places,
-    prefetch,
-    put_strip,
     smaller,
-    strip,
-    where,
 )
 from kermack.engine.moving import bad_amount, move
+from kermack.engine.outputs import output_row
 from kermack.engine.tsitouras import (
     CHANGE,
     CHECK,
-    DUE,
     HIGH,
     INFECTED,
     LOW,
     NEW_T,
     OUTPUT,
-    RUN,
     SINKING,
     STEPS,
     TINY,
     TROUGH,
     WISH,
-    WRITTEN,
     H,
     T,
     Work,
 )
 
 FIRST_STEP = 0.1  # in the model's unit of time; error control corrects it within a few steps
-_AHEAD = 8  # outputs
 CHECK_EVERY = 512  # steps between looks at a run's progress
 STIFF_PRODUCT = 0.5  # of step and eigenvalue, above which stability and not accuracy sets the step
-
-
-@inner
-def write_outputs(w: Work, lane: int, times: Rows, count: int, out: Rows) -> None:
-    """Writes the outputs that fall inside the step just taken."""
-    t, new_t, scale = w.lane[T, lane], w.lane[NEW_T, lane], 1.0 / w.lane[H, lane]
-    first = k = int(w.lane[OUTPUT, lane])
-    start, s, negative = after(out, int(w.lane[RUN, lane]) * count * w.size), 0.0, 0
-    for i in range(0, w.size, STRIP):
-        y, c1, c2 = strip(w.y, i, lane), strip(w.c1, i, lane), strip(w.c2, i, lane)
-        c3, c4 = strip(w.c3, i, lane), strip(w.c4, i, lane)
-        is_state, exists = places(i) < w.n, places(i) < w.size
-        k, before, least = first, where(is_state, 0.0, 0.0), where(is_state, -np.inf, 0.0)
-        lowest = before
-        while True:
-            s = (times[k] - t) * scale
-            value = y + s * (c1 + s * (c2 + s * (c3 + s * c4)))
-            put_strip(after(start, k * w.size + i), larger(value - before, least), exists)
-            prefetch(after(start, (k + _AHEAD) * w.size + i))
-            before, lowest, k = where(is_state, 0.0, value), smaller(value, lowest), k + 1
-            if times[k] >= new_t:  # the last time always is, so this stays within the times
-                break
-        negative |= bits(is_state & (lowest < 0.0))
-    for row in range(first, k if negative else first):
-        _lift_to_zero(after(start, row * w.size), w.n)
-    w.lane[OUTPUT, lane], w.lane[DUE, lane], w.lane[WRITTEN, lane] = k, times[k], s
-
-
-@part
-def _lift_to_zero(row: Rows, n: int) -> None:
-    """Makes good what interpolation left below zero, from the largest state, to keep the total."""
-    largest, debt = 0, 0.0
-    for i in range(n):
-        debt += smaller(row[i], 0.0)
-        row[i] = larger(row[i], 0.0)
-        if row[i] > row[largest]:
-            largest = i
-    row[largest] = larger(row[largest] + debt, 0.0)
 
 
 @part
@@ -143,10 +95,11 @@ def is_spent(w: Work, lane: int, report: Rows) -> bool:
 
 
 @part
-def write_state(w: Work, lane: int, row: Rows, report: Rows) -> None:
+def write_state(w: Work, lane: int, count: int, out: Rows, report: Rows) -> None:
     """Writes the state as it stands as the next output."""
+    row, stride = output_row(w, lane, int(w.lane[OUTPUT, lane]), count, out)
     for i in range(w.size):
-        row[i] = larger(w.y[i, lane], 0.0)
+        row[i * stride] = larger(w.y[i, lane], 0.0)
         if i >= w.n:
             w.y[i, lane] = 0.0
     w.lane[OUTPUT, lane] += 1.0

@@ -33,9 +33,9 @@ from kermack.engine.one_lane import (
     note_change,
     summarise,
     transfer,
-    write_outputs,
     write_state,
 )
+from kermack.engine.outputs import write_outputs
 from kermack.engine.tsitouras import (
     BLOCKS,
     CHANGE,
@@ -113,7 +113,7 @@ def _solve(
                 report = after(reports, started * span)
                 own = after(rows(parameters, 1), started * count)
                 begin(w, lane, own, count, after(rows(initial, 1), started * n), report)
-                write_state(w, lane, after(out, started * outputs * size), report)
+                write_state(w, lane, outputs, out, report)
                 started, arrived = started + 1, arrived | bit
             run, t = int(state[RUN, lane]), state[T, lane]
             report, status, k = after(reports, run * span), r.DONE, int(state[CHANGE, lane])
@@ -143,8 +143,8 @@ def _solve(
                 continue
             if status == r.DONE and options[r.TO_THE_END] > 0.0 and not over:
                 status = r.UNFINISHED
-            for k in range(int(state[OUTPUT, lane]), outputs):
-                write_state(w, lane, after(out, (run * outputs + k) * size), report)
+            while state[OUTPUT, lane] < outputs:
+                write_state(w, lane, outputs, out, report)
             report[r.STATUS], report[r.END], report[r.TROUGH] = status, t, state[TROUGH, lane]
             for i in range(n):
                 report[r.LAST_STATE + i], w.y[i, lane] = w.y[i, lane], 0.0
@@ -233,7 +233,7 @@ def solve_in_lanes(
     reports: np.ndarray,
     memory: np.ndarray,
 ) -> int:
-    """As `solve_singly`, with 32 runs at a time."""
+    """As `solve_singly`, with 32 runs at a time, and `out` as (runs, quantities, times)."""
     spare = after(rows(memory, 1), len(memory) - 3 * roles.shape[1] - parameters.shape[1] - 1)
     # fmt: off
     return _solve(

@@ -47,10 +47,14 @@ def solve(
 ) -> Solution:
     """Every run from `times[0]` on. `done` is told of each number of runs that has finished."""
     program, count = compiled(system), len(runs.initial)
-    values = np.empty((count, len(times), program.size))
+    in_lanes = method.scheme == "ode" and program.width == 1 and (count > 1 or method.lanes)
+    values = (
+        np.empty((count, program.size, len(times))).transpose(0, 2, 1)
+        if in_lanes
+        else np.empty((count, len(times), program.size))
+    )
     report = np.empty((count, r.LAST_STATE + program.states))
     options = _options(system, times, method)
-    in_lanes = program.width == 1 and (count > 1 or method.lanes)
     if count <= _CHUNK and method.scheme == "ode":
         failures = _adaptive(program, in_lanes, options, runs, times, values, report)
     else:
@@ -132,8 +136,8 @@ def _adaptive(
     lanes = LANES if in_lanes else 1
     kernel = runge_kutta.solve_in_lanes if in_lanes else runge_kutta.solve_singly
     memory = _memory(work_size(program.size, runs.parameters.shape[1], lanes))
-    shape = program.shape("slopes", lanes)
-    return kernel(shape, program.ends, program.roles, options, *runs, times, values, report, memory)
+    shape, out = program.shape("slopes", lanes), values.transpose(0, 2, 1) if in_lanes else values
+    return kernel(shape, program.ends, program.roles, options, *runs, times, out, report, memory)
 
 
 def _rescue(

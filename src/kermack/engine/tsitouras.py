@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 from kermack.engine.jit import inner, part
 from kermack.engine.lanes import (
-    STRIP,
     Mask,
     Row,
     Rows,
@@ -87,7 +86,7 @@ class Work(NamedTuple):
 
 
 def work_size(size: int, parameters: int, lanes: int) -> int:
-    return (LANE_ROWS + BLOCKS * size + parameters + STRIP) * lanes + 3 * size + parameters + 1
+    return (LANE_ROWS + BLOCKS * size + parameters) * lanes + 3 * size + parameters + 1
 
 
 @inner
