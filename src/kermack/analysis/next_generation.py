@@ -50,8 +50,7 @@ class Invasion:
     @cached_property
     def stays(self) -> np.ndarray:
         """The inverse of V: the time spent in each state by somebody who starts in each."""
-        identity = np.broadcast_to(np.eye(self.transitions.shape[1]), self.transitions.shape)
-        return field.solve_each(self.transitions, identity)
+        return field.invert_each(self.transitions)
 
     @cached_property
     def reproduction_number(self) -> np.ndarray:
@@ -72,8 +71,7 @@ class Invasion:
         """The reproduction number with later infections discounted: 1 at the true growth rate."""
         identity = np.eye(self.transitions.shape[1])
         shifted = self.transitions + growth[:, None, None] * identity
-        inverse = field.solve_each(shifted, np.broadcast_to(identity, shifted.shape))
-        return spectral_radius(self.new, inverse)
+        return spectral_radius(self.new, field.invert_each(shifted))
 
     @cached_property
     def growth_rate(self) -> np.ndarray:
@@ -118,7 +116,7 @@ class Invasion:
         """The mean time spent infectious by somebody who becomes so, over new infections."""
         system, width = self.system, self.state.shape[2]
         infectious = positions(system, system.structure.infectious)
-        marks = np.repeat(np.isin(self.infected, infectious), width)
+        marks = np.array([k in infectious for k in self.infected for _ in range(width)], bool)
         arriving = self.new.sum(axis=2, keepdims=True)
         if len(marks) > 1:
             arriving = self.new @ self.proportions.reshape(len(self.new), -1, 1)
@@ -133,8 +131,10 @@ class Invasion:
 
 def spectral_radius(new: np.ndarray, stays: np.ndarray) -> np.ndarray:
     """Of F times the inverse of V, reduced to the states that new infections enter."""
-    entered = np.flatnonzero((new != 0).any(axis=(0, 2))) if new.shape[1] > 1 else [0]
     with np.errstate(all="ignore"):
+        if new.shape[1] == 1:
+            return np.asarray(new[:, 0, 0] * stays[:, 0, 0])
+        entered = np.flatnonzero((new != 0).any(axis=(0, 2)))
         matrix = new[:, entered] @ stays[:, :, entered]
     return np.array(field.rightmost(matrix)) if len(entered) else np.zeros(len(new))
 

@@ -6,6 +6,7 @@ Trapp (1998), SIAM Review 40, 110, which is exact to rounding.
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -58,8 +59,8 @@ def rate_derivatives(
     width = state.shape[-1]
     moved = np.empty((len(by) * width, *state.shape), complex)
     moved[:] = state
-    directions = np.arange(len(moved))
-    moved[directions, :, np.repeat(by, width), directions % width] += step * 1j
+    for direction, (k, group) in enumerate(itertools.product(by, range(width))):
+        moved.imag[direction, :, k, group] += step
     return np.asarray(rates(system, values, moved).imag.transpose(1, 2, 3, 0) / step)
 
 
@@ -101,6 +102,12 @@ def solve_each(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
             return np.full(right.shape, np.nan)
         pairs = zip(matrices[:, None], right[:, None], strict=True)
         return np.concatenate([solve_each(*pair) for pair in pairs])
+
+
+def invert_each(matrices: np.ndarray) -> np.ndarray:
+    size = matrices.shape[-1]
+    identity = np.ones(1) if size == 1 else np.broadcast_to(np.eye(size), matrices.shape)
+    return solve_each(matrices, identity)
 
 
 def rightmost(matrices: np.ndarray) -> np.ndarray:

@@ -75,7 +75,7 @@ class Objective:
             moved.reshape(count, len(signs), len(moving), -1) - features[:, None, None]
         ) / (self.step * signs[:, None, None])
         found = np.zeros((count, size, features.shape[1]))
-        found[:, moving] = quotients.mean(axis=1)
+        found[:, moving] = quotients.sum(axis=1) / len(signs)
         if not np.isfinite(found).all():
             usable = np.isfinite(quotients)
             found[:, moving] = np.where(usable, quotients, 0.0).sum(axis=1) / np.maximum(

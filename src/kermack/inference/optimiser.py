@@ -58,6 +58,8 @@ class _Quadratic(NamedTuple):
             shifted = self.bends + damping[:, None]
             parts = squares / shifted**2
             length = parts.sum(axis=1)
+            if (length <= radius * radius).all():
+                break
             change = (
                 (np.sqrt(length) / radius - 1) * length / ((parts / shifted).sum(axis=1) + 1e-300)
             )

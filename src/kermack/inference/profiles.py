@@ -15,6 +15,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kermack.inference import unknowns as un
 from kermack.inference.derived import Derived, scaled
 from kermack.inference.objective import Objective, Slopes
 from kermack.inference.optimiser import Searches, covariance, minimise
@@ -78,12 +79,11 @@ class _Pulled(Objective):
         quantity = points[np.arange(len(rows)), self._positions[rows]]
         named = self._named[rows]
         if (some := np.flatnonzero(named >= 0)).size:
-            present = np.unique(named[some])
+            present = set(named[some].tolist())
             found = self.derived.at(points[some], [self._names[k] for k in present])
             for k in present:
-                quantity[named == k] = scaled(
-                    self._names[k], found[self._names[k]][named[some] == k]
-                )
+                own = named[some] == k
+                quantity[some[own]] = scaled(self._names[k], found[self._names[k]][own])
         return np.column_stack([super().features(points, rows), quantity])
 
     def jacobian(self, points: Array, features: Array, rows: Array) -> Array:
@@ -186,9 +186,8 @@ def _step(
     beyond = threshold**2 / (travelled + steps) / weights
     targets = np.array([side.inner.at for side in sides]) + moves + np.sign(moves) * beyond
     pulled = _Pulled(objective, derived, [side.key for side in sides], targets, weights)
-    starts = objective.unknowns.clipped(
-        inner + moves[:, None] * np.array([side.heading for side in sides])
-    )
+    starts = inner + moves[:, None] * np.array([side.heading for side in sides])
+    starts += _more_noise(objective, sides, threshold) * (travelled == 0)[:, None]
     found = minimise(pulled, starts, _ROUNDS, _ENOUGH, fallback=inner)
     with np.errstate(all="ignore"):
         rises = found.values - pulled.penalty(found.features, np.arange(len(sides))) - best
@@ -207,6 +206,14 @@ def _step(
             slope = abs(weights[k] * (targets[k] - at)) / max(root, 1e-9)
             stop = Stop(at, root, found.points[k], slope)
             _advance(objective, side, stop, threshold, bool(found.converged[k]))
+
+
+def _more_noise(objective: Objective, sides: Sequence[Side], threshold: float) -> Array:
+    """How much the noise grows on the way to the threshold, which the curvature does not show."""
+    problem, noise = objective.problem, objective.unknowns.marks(un.NOISE)
+    growth = math.log1p(threshold**2 / len(problem.y)) / problem.noise.power
+    is_noise = np.array([isinstance(side.key, int) and noise[side.key] for side in sides])
+    return np.asarray(growth * noise * ~is_noise[:, None])
 
 
 def _is_held_by_a_limit(objective: Objective, search: Searches) -> bool:

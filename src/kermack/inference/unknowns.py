@@ -46,6 +46,7 @@ class Unknowns(Sequence[Unknown]):
         self._offsets = np.array([member.offset for member in members])
         self._scales = np.array([member.scale or 1.0 for member in members])
         self._linear, self._real = self.marks(TIME), self.marks(REAL)
+        self._has_offsets = bool(self._offsets.any())
         self._all_logs = not (self._linear | self._real).any()
         self.moving = np.flatnonzero(~self.marks(NOISE))  # those that change the expected counts
         domain = np.array([member.domain for member in members]).reshape(-1, 2).T
@@ -70,8 +71,9 @@ class Unknowns(Sequence[Unknown]):
         return [k for k, member in enumerate(self.members) if member.role in roles]
 
     def natural(self, points: np.ndarray) -> np.ndarray:
-        found: np.ndarray = np.exp(np.minimum(points, 700.0)) - self._offsets
-        if self._offsets.any():
+        found: np.ndarray = np.exp(np.minimum(points, 700.0))
+        if self._has_offsets:
+            found -= self._offsets
             found = np.where(found > 1e-12 * self._offsets, found, 0.0)
         if self._all_logs:
             return found

@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 import re
 from collections.abc import Iterable
+from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
@@ -51,6 +52,11 @@ def model(source: ModelLike, /, *settings: str, contact_matrix: Any = None, **va
 
 def models() -> dict[str, str]:
     """The text of each built-in model, by name."""
+    return dict(_built_in_texts())
+
+
+@cache
+def _built_in_texts() -> dict[str, str]:
     folder = resources.files(__package__) / "models"
     texts = {item.name.removesuffix(".model"): item.read_text("utf-8") for item in folder.iterdir()}
     return dict(sorted(texts.items(), key=lambda item: (not item[0].startswith("si"), item[0])))
