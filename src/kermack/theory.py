@@ -46,7 +46,7 @@ __all__ = [
 
 _Real = Any  # a float where every argument is one, and otherwise an array
 _POWERS = np.arange(18, 1, -1)
-_SERIES = np.array([1 / math.factorial(k) for k in _POWERS])
+_SERIES = np.array([(-1.0) ** k / math.factorial(k) for k in _POWERS])
 _GAUSS = np.polynomial.legendre.leggauss(20)
 _POSITIVE = ("threshold", "gamma", "beta", "N", "R0", "S", "S_final")
 
@@ -76,14 +76,15 @@ def _plain(array: np.ndarray) -> _Real:
 def _bend(z: np.ndarray) -> np.ndarray:
     """exp(-z) - 1 + z, by its series where the terms would cancel."""
     small = np.clip(z, -0.5, 0.5)
-    series = ((-small[..., None]) ** _POWERS) @ _SERIES
+    series = small[..., None] ** _POWERS @ _SERIES
     return np.asarray(np.where(np.abs(z) < 0.5, series, np.expm1(-z) + z))
 
 
 def _infectious(z: np.ndarray, S0: np.ndarray, I0: np.ndarray, p: np.ndarray) -> np.ndarray:
-    return np.asarray(
-        np.where(np.abs(z) < 0.5, I0 + (S0 - p) * z - S0 * _bend(z), I0 - S0 * np.expm1(-z) - p * z)
-    )
+    is_small, found = np.abs(z) < 0.5, I0 - S0 * np.expm1(-z) - p * z
+    if is_small.any():
+        found = np.where(is_small, I0 + (S0 - p) * z - S0 * _bend(z), found)
+    return np.asarray(found)
 
 
 def _log_ratio(a: np.ndarray, b: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -232,9 +233,8 @@ def _with_course(found: Analysis, ready: Ready) -> Analysis:
             f"Equilibria and elasticities are left out beyond {equilibria.MOST_STATES} states.",
         )
     if structure.infection.problem:
-        return replace(
-            found, equilibria=tuple(equilibria.equilibria(ready, None) if is_small else ())
-        )
+        at_rest = partial(equilibria.equilibria, ready, None)
+        return replace(found, _equilibria=at_rest) if is_small else found
     sir = as_classical(ready)
     is_closed = sir is not None and found.until is None
     course = closed_course(ready, sir) if sir and is_closed else solved_course(ready, found.until)
@@ -250,9 +250,12 @@ def _with_course(found: Analysis, ready: Ready) -> Analysis:
     found = _with_totals(found, ready, course, people)
     if is_small:
         after = None if course.endemic or found.until else course.final
-        slopes = sensitivity.elasticities(ready, found.until, course.endemic, found.R0 is not None)
         found = replace(
-            found, equilibria=tuple(equilibria.equilibria(ready, after)), elasticities=slopes
+            found,
+            _equilibria=partial(equilibria.equilibria, ready, after),
+            _elasticities=partial(
+                sensitivity.elasticities, ready, found.until, course.endemic, found.R0 is not None
+            ),
         )
     return _with_classical(found, sir, float(people.sum())) if sir else found
 
@@ -299,7 +302,16 @@ def _with_totals(found: Analysis, ready: Ready, course: Course, people: np.ndarr
 
 
 def _with_classical(found: Analysis, sir: Classical, people: float) -> Analysis:
-    start, by_pair = sir.start, sir.gamma / sir.threshold
+    by_pair = sir.gamma / sir.threshold
+    return replace(
+        found,
+        beta_conventions={"mass_action": by_pair, "frequency_dependent": by_pair * people},
+        _approximations=partial(_approximations, sir, bool(found.epidemic)),
+    )
+
+
+def _approximations(sir: Classical, epidemic: bool) -> dict[str, dict[str, Any]]:
+    start = sir.start
     total, curve = theory.total_infected(**start), theory.removal_curve(**start, gamma=sir.gamma)
     near = {"S0": sir.S0, "threshold": sir.threshold}
     rows = {
@@ -309,7 +321,7 @@ def _with_classical(found: Analysis, sir: Classical, people: float) -> Analysis:
             theory.final_size(**start),
         )
     }
-    if found.epidemic:
+    if epidemic:
         rows |= {
             "removed_near_threshold": (
                 "2 p (1 - p / S0)",
@@ -328,7 +340,7 @@ def _with_classical(found: Analysis, sir: Classical, people: float) -> Analysis:
                 theory.peak_time(**start, gamma=sir.gamma),
             ),
         }
-    approximations = {
+    return {
         name: {
             "formula": text,
             "approximate": value,
@@ -337,5 +349,3 @@ def _with_classical(found: Analysis, sir: Classical, people: float) -> Analysis:
         }
         for name, (text, value, exact) in rows.items()
     }
-    conventions = {"mass_action": by_pair, "frequency_dependent": by_pair * people}
-    return replace(found, approximations=approximations, beta_conventions=conventions)

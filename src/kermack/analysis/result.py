@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import asdict, dataclass, field, fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -50,16 +51,29 @@ class Analysis(Result):
     total_infected: float | None = None
     attack_rate: float | None = None
     groups: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
-    equilibria: tuple[Equilibrium, ...] = ()
-    approximations: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     beta_conventions: Mapping[str, float] = field(default_factory=dict)
-    elasticities: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     extinction_probability: float | None = None
     closed_form: bool = False
     until: float | None = None
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
     _ready: Ready | None = None
+    # Found on first use, since they cost as much as all the rest.
+    _equilibria: Callable[[], Iterable[Equilibrium]] = tuple
+    _approximations: Callable[[], Mapping[str, Mapping[str, Any]]] = dict
+    _elasticities: Callable[[], Mapping[str, Mapping[str, float]]] = dict
+
+    @cached_property
+    def equilibria(self) -> tuple[Equilibrium, ...]:
+        return tuple(self._equilibria())
+
+    @cached_property
+    def approximations(self) -> Mapping[str, Mapping[str, Any]]:
+        return self._approximations()
+
+    @cached_property
+    def elasticities(self) -> Mapping[str, Mapping[str, float]]:
+        return self._elasticities()
 
     def _content(self) -> dict[str, Any]:
         model = self.model
@@ -80,6 +94,8 @@ class Analysis(Result):
         ]
         del found["warnings"], found["notes"]
         return found | {
+            "approximations": self.approximations,
+            "elasticities": self.elasticities,
             "model": model.name,
             "time_unit": model.time_unit,
             "parameters": model.parameters,
