@@ -7,6 +7,7 @@ import pytest
 from oracles import codes, integrate, shown
 
 import kermack as km
+from kermack.engine import runge_kutta
 
 
 def random_model(rng):
@@ -113,6 +114,27 @@ def test_a_rate_that_turns_bad_names_its_flow_and_time():
         km.simulate("leak: A -> B at (5 - t) * 0.01 * A\nA = 10", until=9)
     with pytest.raises(km.ComputationError, match=r"'leak' is not a finite number at time 5"):
         km.simulate("leak: A -> B at sqrt(5 - t) * 0.01 * A\nA = 10", until=9)
+
+
+@pytest.mark.parametrize("kernel", ["solve_singly", "solve_in_lanes"])
+@pytest.mark.parametrize("stages", [1, 3, 7])
+def test_a_kernel_writes_all_of_its_output_and_nothing_beside_it(monkeypatch, kernel, stages):
+    solve, calls = getattr(runge_kutta, kernel), []
+
+    def guarded(*arguments):
+        *inputs, out, reports, memory = arguments
+        room = np.full(out.size + 32, -1.0)
+        failures = solve(*inputs, room[16:-16].reshape(out.shape), reports, memory)
+        out[:] = room[16:-16].reshape(out.shape)
+        calls.append(np.flatnonzero(room >= 0).tolist() == list(range(16, 16 + out.size)))
+        return failures
+
+    monkeypatch.setattr(runge_kutta, kernel, guarded)
+    model = km.model("sir", f"I.stages = {stages}", N=1000, I=1, gamma=0.1)
+    rates = {"over": {"beta": [0.2, 0.3]}} if kernel == "solve_in_lanes" else {"beta": 0.3}
+    for outputs in (1, 8, 9, 50):
+        km.simulate(model, until=10, every=10 / outputs, **rates)
+    assert len(calls) >= 4 and all(calls)
 
 
 def test_results_do_not_depend_on_the_number_of_workers():

@@ -68,6 +68,12 @@ def inner(function: F) -> F:
     return cast("F", numba.njit(no_cpython_wrapper=True, **_INNER)(function))
 
 
+def summing(function: F) -> F:
+    """An inner function whose sums may be taken in any order, so that one run's rows vectorise."""
+    options = {**_INNER, "fastmath": {"contract", "reassoc"}}
+    return cast("F", numba.njit(no_cpython_wrapper=True, **options)(function))
+
+
 def by_width(single: F, lanes: F) -> F:
     """One of two inner functions, by the width of their `Work`. The other is not compiled."""
 

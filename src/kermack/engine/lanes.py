@@ -1,4 +1,4 @@
-"""Numba types that let one kernel serve a single run and 32 runs side by side.
+"""Numba types that let one kernel serve a single run and 16 runs side by side.
 
 `rows(array, width)` views memory as rows of `width` numbers. `x[i]` is a whole row: a float at
 width 1, and otherwise a vector on which arithmetic and comparisons act lane by lane. `x[i, lane]`
@@ -15,7 +15,7 @@ from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
-LANES = 32
+LANES = 16  # with AVX2, a row of 32 fills half the registers and was measured a fifth slower
 STRIP = 8  # numbers of one run that are interpolated at once
 
 Rows = Any  # what `rows` returns
@@ -208,7 +208,11 @@ def where(typing: Any, mask: Any, then: Any, otherwise: Any) -> Any:
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         choices = zip(args[1:], signature.args[1:], strict=True)
-        return builder.select(args[0], *(_as(context, builder, *c, kind) for c in choices))
+        chosen = builder.select(args[0], *(_as(context, builder, *c, kind) for c in choices))
+        if not isinstance(mask, _MaskType):
+            return chosen
+        # The fence is no instruction. It keeps LLVM from making a slow masked store of this.
+        return _intrinsic(builder, f"llvm.arithmetic.fence.v{kind.width}f64", chosen.type, chosen)
 
     return kind(mask, then, otherwise), emit
 
@@ -290,17 +294,46 @@ def _rough_power(*shifts: int) -> Any:
 rough_inverse, rough_inverse_tenth_root = _rough_power(0), _rough_power(4, 5)
 
 
+def _first(builder: Any, count: Any) -> Any:
+    places = ir.VectorType(count.type, STRIP)(list(range(STRIP)))
+    return builder.icmp_signed("<", places, _repeated(builder, count, STRIP))
+
+
 @_instruction
-def get_strip(typing: Any, start: Any, mask: Any) -> Any:
-    """Reads those of STRIP numbers that the mask chooses. The others are 0."""
+def leading(typing: Any, count: Any) -> Any:
+    """A mask of STRIP that chooses the first `count`."""
+    return _MaskType(STRIP)(types.int64), lambda c, builder, s, args: _first(builder, args[0])
+
+
+@_instruction
+def get_strip(typing: Any, start: Any, room: Any) -> Any:
+    """Reads STRIP numbers, or the first `room` if that is fewer. The others are 0."""
     kind = _VectorType(STRIP)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(args[0], kind.stored.as_pointer())
+        address, mask = builder.bitcast(args[0], kind.stored.as_pointer()), _first(builder, args[1])
         name, zeros = f"llvm.masked.load.v{STRIP}f64.p0", kind.stored(None)
-        return _intrinsic(builder, name, kind.stored, address, _INDEX(8), args[1], zeros)
+        return _intrinsic(builder, name, kind.stored, address, _INDEX(8), mask, zeros)
 
-    return kind(start, mask), emit
+    return kind(start, types.int64), emit
+
+
+@_instruction
+def put_strip(typing: Any, start: Any, values: Any, room: Any) -> Any:
+    """Writes STRIP numbers, or the first `room` if that is fewer."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        address = builder.bitcast(args[0], values.stored.as_pointer())
+        fits = builder.icmp_signed(">=", args[2], args[2].type(STRIP))
+        with builder.if_else(fits, likely=True) as (whole, cut):
+            with whole:
+                builder.store(args[1], address, align=8)
+            with cut:  # several times as slow on processors without AVX-512
+                name, mask = f"llvm.masked.store.v{STRIP}f64.p0", _first(builder, args[2])
+                _intrinsic(builder, name, ir.VoidType(), args[1], address, _INDEX(8), mask)
+        return context.get_dummy_value()
+
+    return types.none(start, values, types.int64), emit
 
 
 @_instruction
@@ -325,33 +358,6 @@ def shifted(typing: Any, values: Any, first: Any) -> Any:
     return values(values, values), emit
 
 
-@_instruction
-def leading(typing: Any, count: Any) -> Any:
-    """A mask of STRIP that chooses the first `count`."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        whole = args[0].type
-        least = _intrinsic(builder, "llvm.smax.i64", whole, args[0], whole(0))
-        shift = _intrinsic(builder, "llvm.smin.i64", whole, least, whole(STRIP))
-        packed = builder.trunc(builder.not_(builder.shl(whole(-1), shift)), ir.IntType(STRIP))
-        return builder.bitcast(packed, _MaskType(STRIP).stored)
-
-    return _MaskType(STRIP)(types.int64), emit
-
-
-@_instruction
-def put_strip(typing: Any, start: Any, values: Any, mask: Any) -> Any:
-    """Writes those of `values` that the mask chooses."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        address = builder.bitcast(args[0], values.stored.as_pointer())
-        name = f"llvm.masked.store.v{STRIP}f64.p0"
-        _intrinsic(builder, name, ir.VoidType(), args[1], address, _INDEX(8), args[2])
-        return context.get_dummy_value()
-
-    return types.none(start, values, mask), emit
-
-
 # Where either argument is NaN, these two give the second.
 larger, smaller = _extreme(">"), _extreme("<")
 
@@ -370,7 +376,7 @@ def call(typing: Any, address: Any, t: Any, y: Any, p: Any, out: Any) -> Any:
 
 @_instruction
 def prefetch(typing: Any, start: Any) -> Any:
-    """Asks for memory that will soon be written. The processor cannot follow 32 streams alone."""
+    """Asks for memory that will soon be written. The processor cannot follow every lane."""
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         _intrinsic(

@@ -2,7 +2,8 @@
 
 A single run may have many quantities, so it is interpolated along them, and stored time by time.
 A lane's quantities lie far apart, so it is interpolated along its times, and stored quantity by
-quantity.
+quantity. Numbers are written in whole strips, and what a strip writes too many is written again
+later.
 """
 
 from __future__ import annotations
@@ -44,18 +45,19 @@ def _along_quantities(w: Work, lane: int, times: Rows, count: int, out: Rows) ->
     t, new_t, scale = w.lane[T, lane], w.lane[NEW_T, lane], 1.0 / w.lane[H, lane]
     first = k = int(w.lane[OUTPUT, lane])
     start, s, negative = output_row(w, lane, 0, count, out)[0], 0.0, 0
-    for i in range(0, w.size, STRIP):
-        is_state, exists = leading(w.n - i), leading(w.size - i)
-        y, c1 = get_strip(after(w.y, i), exists), get_strip(after(w.c1, i), exists)
-        c2, c3 = get_strip(after(w.c2, i), exists), get_strip(after(w.c3, i), exists)
-        c4 = get_strip(after(w.c4, i), exists)
+    for i in range((w.size - 1) // STRIP * STRIP, -1, -STRIP):  # the last runs into the next row
+        is_state, left = leading(w.n - i), w.size - i
+        y, c1 = get_strip(after(w.y, i), left), get_strip(after(w.c1, i), left)
+        c2, c3 = get_strip(after(w.c2, i), left), get_strip(after(w.c3, i), left)
+        c4 = get_strip(after(w.c4, i), left)
         k, before, least = first, where(is_state, 0.0, 0.0), where(is_state, -np.inf, 0.0)
         lowest = before
         while True:
             s = (times[k] - t) * scale
             value = y + s * (c1 + s * (c2 + s * (c3 + s * c4)))
-            put_strip(after(start, k * w.size + i), larger(value - before, least), exists)
-            prefetch(after(start, (k + _AHEAD) * w.size + i))
+            place = k * w.size + i
+            put_strip(after(start, place), larger(value - before, least), count * w.size - place)
+            prefetch(after(start, place + _AHEAD * w.size))
             before, lowest, k = where(is_state, 0.0, value), smaller(value, lowest), k + 1
             if times[k] >= new_t:  # the last time always is, so this stays within the times
                 break
@@ -71,19 +73,18 @@ def _along_times(w: Work, lane: int, times: Rows, count: int, out: Rows) -> None
     start, zeros = output_row(w, lane, 0, count, out)[0], where(leading(0), 0.0, 0.0)
     written, negative = 0.0, 0
     while True:
-        exists = leading(count - k)
-        block = get_strip(after(times, k), exists)
-        due = exists & (block < new_t)
+        block = get_strip(after(times, k), count - k)
+        due = leading(count - k) & (block < new_t)
         s, lowest = (block - t) * scale, zeros
         for i in range(w.n):
             value = _at(w, i, lane, s)
-            put_strip(after(start, i * count + k), value, due)
+            put_strip(after(start, i * count + k), value, count - k)
             prefetch(after(start, i * count + k + 2 * _AHEAD))
             lowest = smaller(value, lowest)
         for i in range(w.n, w.size):
             value = _at(w, i, lane, s)
             before = shifted(value, _at(w, i, lane, zeros + written) if k > first else zeros)
-            put_strip(after(start, i * count + k), larger(value - before, 0.0), due)
+            put_strip(after(start, i * count + k), larger(value - before, 0.0), count - k)
             prefetch(after(start, i * count + k + 2 * _AHEAD))
         k, negative = k + count_of(bits(due)), negative | bits(due & (lowest < 0.0))
         written = (times[k - 1] - t) * scale

@@ -1,4 +1,4 @@
-"""The adaptive ODE kernel, for one run or 32 side by side.
+"""The adaptive ODE kernel, for one run or 16 side by side.
 
 Each lane has its own time and step, so a run's result does not depend on its neighbours, and a
 lane that finishes takes the next run.
@@ -233,7 +233,7 @@ def solve_in_lanes(
     reports: np.ndarray,
     memory: np.ndarray,
 ) -> int:
-    """As `solve_singly`, with 32 runs at a time, and `out` as (runs, quantities, times)."""
+    """As `solve_singly`, with 16 runs at a time, and `out` as (runs, quantities, times)."""
     spare = after(rows(memory, 1), len(memory) - 3 * roles.shape[1] - parameters.shape[1] - 1)
     # fmt: off
     return _solve(

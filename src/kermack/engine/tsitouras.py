@@ -1,4 +1,4 @@
-"""One Runge-Kutta step, for one run or 32 side by side.
+"""One Runge-Kutta step, for one run or 16 side by side.
 
 The method is the 5(4) pair of Tsitouras (2011), Comput. Math. Appl. 62, 770, with its own dense
 output. On exponential growth its error is a sixth of that of Dormand and Prince's pair. The amount
@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-from kermack.engine.jit import inner, part
+from kermack.engine.jit import inner, part, summing
 from kermack.engine.lanes import (
     Mask,
     Row,
@@ -121,25 +121,44 @@ def take_stages(w: Work, address: int, t: Row, h: Row, new_t: Row) -> None:
 
 
 @inner
+def _base(w: Work, i: int, infected: Row, everybody: Row) -> Row:
+    """The one that row `i` is weighed against. A branch would copy whole rows about."""
+    return w.infected[i] * infected + (1.0 - w.infected[i]) * everybody
+
+
+@summing
+def _totals(w: Work) -> tuple[Row, Row]:
+    infected, everybody = filled(w.y, 0.0), filled(w.y, 0.0)
+    for i in range(w.n):
+        size = larger(w.y[i], w.new[i])
+        infected += w.infected[i] * size
+        everybody += size
+    return infected + TINY, everybody + TINY
+
+
+@summing
+def _squared_error(w: Work) -> Row:
+    squares = filled(w.y, 0.0)
+    for i in range(w.size):
+        squares += w.errors[i] * w.errors[i]
+    return squares
+
+
+@inner
 def judge(w: Work, h: Row, tolerance: float) -> tuple[Row, Row]:
     """The squared error in units of the tolerance, and the lowest state as a share of its base.
 
     Also completes the dense output, and leaves in SINKING how negative any flow is.
     """
-    infected, everybody = filled(w.y, TINY), filled(w.y, TINY)
-    for i in range(w.n):
-        size = larger(w.y[i], w.new[i])
-        infected += w.infected[i] * size
-        everybody += size
+    infected, everybody = _totals(w)
     w.lane[INFECTED], w.lane[EVERYBODY] = infected, everybody
     floor = larger(smaller(w.lane[HIGH], TAIL * infected) - infected, 0.0) + FLOOR * infected
     for i in range(w.size):  # apart from the sums below, so that one run's rows vectorise
         k1, k2, k3, k4 = w.k1[i], w.k2[i], w.k3[i], w.k4[i]
         k5, k6, k7, change = w.k5[i], w.k6[i], w.k7[i], w.c1[i]
         size = where(i < w.n, larger(w.y[i], w.new[i]), magnitude(change))
-        among_infected = where(i < w.n, floor, floor + infected)
-        among_all = where(i < w.n, FLOOR * everybody, (1.0 + FLOOR) * everybody)
-        scale = size + where(w.infected[i] > 0.0, among_infected, among_all)
+        is_flow = where(i < w.n, 0.0, 1.0)
+        scale = size + _base(w, i, floor + is_flow * infected, (FLOOR + is_flow) * everybody)
         error = E1 * k1 + E2 * k2 + E3 * k3 + E4 * k4 + E5 * k5 + E6 * k6 + E7 * k7
         bend = h * (D1 * k1 + D2 * k2 + D3 * k3 + D4 * k4 + D5 * k5 + D6 * k6 + D7 * k7)
         first, last = h * k1, h * k7
@@ -148,17 +167,14 @@ def judge(w: Work, h: Row, tolerance: float) -> tuple[Row, Row]:
         w.c2[i] = 3.0 * change - 2.0 * first - last + bend
         w.c3[i] = first + last - 2.0 * (change + bend)
         w.c4[i] = bend
-    squares, lowest, sinking = filled(w.y, 0.0), filled(w.y, 0.0), filled(w.y, 0.0)
+    lowest, sinking = filled(w.y, 0.0), filled(w.y, 0.0)
     for i in range(w.n):
-        squares += w.errors[i] * w.errors[i]
-        margin = ROUNDING * infected if w.infected[i] > 0.0 else ROUNDING * everybody
-        lowest = smaller(w.new[i] + margin, lowest)
+        lowest = smaller(w.new[i] + ROUNDING * _base(w, i, infected, everybody), lowest)
     for i in range(w.n, w.size):
-        squares += w.errors[i] * w.errors[i]
-        base = infected if w.infected[i] > 0.0 else everybody
+        base = _base(w, i, infected, everybody)
         sinking = smaller(h * smaller(w.k1[i], w.k7[i]) + 100.0 * tolerance * base, sinking)
     w.lane[SINKING] = sinking
-    return squares * (1.0 / (tolerance * tolerance)), lowest
+    return _squared_error(w) * (1.0 / (tolerance * tolerance)), lowest
 
 
 @part
@@ -166,7 +182,7 @@ def share_until_empty(w: Work) -> Row:
     """The share of the step at which the first state just reaches zero, by the secant."""
     share = filled(w.y, 1.0)
     for i in range(w.n):
-        margin = ROUNDING * (w.lane[INFECTED] if w.infected[i] > 0.0 else w.lane[EVERYBODY])
+        margin = ROUNDING * _base(w, i, w.lane[INFECTED], w.lane[EVERYBODY])
         crossing = larger((w.y[i] + 0.5 * margin) / (w.y[i] - w.new[i]), 0.01)
         share = where(w.new[i] + margin < 0.0, smaller(crossing, share), share)
     return share
