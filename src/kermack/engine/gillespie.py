@@ -119,8 +119,8 @@ def run_events(w: Walk, t: float, stop: float, may_end: bool) -> int:
             break
         hazard = exponential(w.stream)
         mark, flow = uniform(w.stream) * total, 0
-        while flow < flows - 1 and w.amounts[flow] < mark:
-            flow += 1
+        for j in range(flows - 1):  # counted, since a branch on chance cannot be predicted
+            flow += w.amounts[j] < mark
         if total == 0.0:
             continue
         shift(w, flow, 1.0)
