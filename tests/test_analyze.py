@@ -320,3 +320,20 @@ def test_imports_within_the_rate_do_not_hide_the_infection(imports):
     found = km.analyze("sir", flow, N=1000, I=1, beta=0.5, gamma=0.25, eta=0.1, until=100)
     assert found.infected == ("I",)
     assert found.total_infected > 790
+
+
+def test_the_highest_incidence_is_one_that_acts():
+    found = km.analyze("sir", "S -> R by 0.8 * S on 0", N=1000, I=10, beta=0.3, gamma=0.1)
+    assert found.peak_incidence.size == pytest.approx(0.3 * 198 * 10 / 1000)
+
+
+def test_a_formula_says_who_is_in_its_n_where_there_are_vectors():
+    text = """
+    Sh -> Ih at 0.15 * Sh * Iv / (Sh + Ih)
+    Ih -> Sh at g * Ih
+    -> Sv at 500
+    Sv -> Iv at 0.12 * Sv * Ih / (Sh + Ih)
+    Sv -> at m * Sv
+    Iv -> at m * Iv
+    """
+    assert "In R0's formula, N is Sh + Ih." in km.analyze(text).notes

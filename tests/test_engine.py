@@ -5,6 +5,7 @@ import sys
 import numpy as np
 import pytest
 from oracles import codes, integrate, shown
+from scipy.integrate import solve_ivp
 
 import kermack as km
 from kermack.engine import runge_kutta
@@ -107,6 +108,55 @@ def test_a_failing_member_is_blank_and_named():
     assert "Run 2 failed" in runs.warnings[0].message
     with pytest.raises(km.ComputationError, match=r"(?s)at time 1\b.*State: A = .*k = 1"):
         km.simulate(growth, k=1, until=2)
+
+
+def test_daily_doses_stop_when_the_epidemic_has_left_nobody_to_give_them_to():
+    def slopes(t, y):
+        new = 0.4 * y[0] * y[1] / 1e4
+        return [-new - 100, new - 0.1 * y[1], new]
+
+    def empty(t, y):
+        return y[0]
+
+    empty.terminal = True
+    exact = solve_ivp(slopes, (0, 200), [9990, 10, 0], events=empty, rtol=1e-12, atol=1e-10)
+    model = km.model("sir", "S -> R at 100", N=1e4, I=10, beta=0.4, gamma=0.1)
+    last = km.simulate(model, until=60, every=60).table.iloc[-1]
+    ill = exact.y[1, -1] * np.exp(-0.1 * (60 - exact.t[-1]))
+    assert last[["S", "I", "infection"]].tolist() == pytest.approx([0, ill, exact.y[2, -1]])
+    assert km.analyze(model).total_infected == pytest.approx(10 + exact.y[2, -1])
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        ("sir", "S -> R at v"),
+        ("seirs", "S -> V at v"),
+        ("sir", "I -> H at v", "H -> R at 0.5 * v"),
+        ("sir", "S -> R at dose", "dose = 0, v from 10, 0 from 60"),
+        ("sir", "I -> R at min(v, I)"),
+        ("seir", "E.stages = 2"),
+        ("seirs", "E.stages = 4", "I.stages = 3"),
+    ],
+    ids=" ".join,
+)
+def test_a_trial_step_that_overshoots_zero_fails_no_run(model):
+    model, rng = km.model(*model, N=1e6, I=10), np.random.default_rng(0)
+    spans = {"beta": (0.05, 8), "gamma": (0.02, 2), "sigma": (0.05, 3), "omega": (1e-3, 0.1)}
+    over = {
+        name: np.exp(rng.uniform(*np.log(span), 500))
+        for name, span in (spans | {"v": (1, 3e4)}).items()
+        if name in model.parameters
+    }
+    states = km.simulate(model, until=400, every=50, over=over).values
+    states = states[..., : len(model.compartments)]
+    assert states.min() >= 0
+    assert np.allclose(states.sum(axis=2), 1e6, rtol=1e-12, atol=0)
+
+
+def test_stages_refuse_an_exit_that_would_go_on_when_they_are_empty():
+    with pytest.raises(km.InputError, match=r"I has stages.*min\(\.\.\., I\)"):
+        km.simulate("sir", "I.stages = 3", "I -> R at 5", N=99, beta=1, gamma=1, until=9)
 
 
 def test_a_rate_that_turns_bad_names_its_flow_and_time():

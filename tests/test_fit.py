@@ -347,3 +347,23 @@ def test_the_peak_time_of_a_discrete_fit_has_an_interval():
         "peak_time"
     ]
     assert peak.lower < peak.estimate - 0.2 < peak.estimate + 0.2 < peak.upper
+
+
+def test_daily_doses_that_run_out_of_people_are_estimated():
+    """The right values are SciPy's, with an event where S reaches 0."""
+    cases = [6, 7, 15, 15, 28, 47, 73, 89, 103, 183, 244, 297, 396, 484, 590, 657, 688, 679, 660]
+    cases += [620, 524, 395, 310, 232, 209, 142, 109, 93, 54, 30, 23, 15, 1, *[0] * 7]
+    model = km.model("sir", "S -> R at v", N=1e4, I=10, gamma=0.1)
+    fit = km.fit(model, frame(range(1, 41), cases=cases), incidence="cases", noise="poisson")
+    holds(fit, beta="0.5007", v="61.06 56.2 65.9")
+    assert (fit.log_likelihood, codes(fit)) == (shown("-121.39"), set())
+
+
+def test_a_fit_says_where_the_model_and_not_the_data_leave_a_number_out():
+    ill = seir(lambda t: 0.6 * (1 - t / 20), 0.1, 1e4, 10, np.arange(15.0))[0].round()
+    falling = "S -> I at beta * (1 - a * t) * S * I / N\nI -> R at gamma * I"
+    options = {"N": 1e4, "I": 10, "prevalence": "ill", "noise": "poisson"}
+    fit = km.fit(falling, frame(range(15), ill=ill), **options)
+    assert any(w.code == "not-converged" and "is negative" in w.message for w in fit.warnings)
+    assert any("no peak" in note and "is negative" in note for note in fit.notes)
+    assert fit.derived["peak_size"].estimate is None

@@ -113,6 +113,9 @@ def _from_structure(model: Model) -> Analysis:
     formula = reproduction_formula(structure)
     if not isinstance(formula, Formula):
         return _noting(found, f"R0 has no formula here: {formula}.")
+    has_people = any(symbol.name == "N" for symbol in formula.expression.free_symbols)
+    if has_people and len(structure.people) < len(structure.compartments):
+        found = _noting(found, f"In R0's formula, N is {' + '.join(structure.people)}.")
     return replace(found, R0_formula=formula.text, R0_latex=formula.latex)
 
 

@@ -155,6 +155,7 @@ def _peak_incidence(ready: Ready, report: np.ndarray, endless: bool) -> Peak:
     changes = changes[(changes >= grid[0]) & (changes <= grid[-1])]
     times = np.unique([start, *grid, *changes, *np.maximum(np.nextafter(changes, -np.inf), start)])
     solved = solve(system, runs, times, replace(ready.method(), tolerance=TIGHT)).values
+    solved[:, 0, : program.states] = ready.opening()[1].reshape(1, -1)  # after a transfer due then
     rates = (
         field.rates(system, *along(ready, times, solved)).reshape(len(times), -1)
         @ program.roles[1, program.states :]

@@ -189,7 +189,7 @@ def _solve(
             emptied = smaller(w.new[i] - where(w.y[i] > 0.0, TINY, 0.0), emptied)
         stale = bits(accepted & (emptied < 0.0)) != 0  # the last slopes were not those at zero
         advance(w, accepted)
-        state[SINKING] = where(error <= 1.0, state[SINKING], 0.0)
+        state[SINKING] = where(accepted, state[SINKING], 0.0)  # a trial may overshoot zero
         arrived = bits(accepted & (new_t >= stop))
         troubled |= bits(busy & ((state[STEPS] >= state[CHECK]) | (state[SINKING] < 0.0)))
     return failures

@@ -11,7 +11,7 @@ from kermack.analysis.preparation import capped_stays, doubts
 from kermack.data.cells import shown
 from kermack.engine.failure import describe_values
 from kermack.errors import ComputationError, listing
-from kermack.inference import diagnostics, posterior
+from kermack.inference import diagnostics, posterior, unsolved
 from kermack.inference.derived import STANDARD, Derived
 from kermack.inference.drift import fit_walk
 from kermack.inference.estimates import Estimate, unit_of
@@ -79,6 +79,8 @@ def _assembled(
         notes.append(f"There is no R0, since {derived.obstacle}.")
     if derived.endemic and derived.until is None:
         notes.append("The infection stays endemic, so total_infected needs --until.")
+    if "peak_size" in others and others["peak_size"].estimate is None:
+        notes += unsolved.about_course(derived, point)
     if problem.filled:
         notes.append(
             f"The initial {listing(problem.filled)} follows from {problem.seed}, as in "
@@ -124,7 +126,11 @@ def _by_likelihood(found: Intervals) -> Fit:
         notes += (f"Intervals come from the curvature at the optimum, since {reason}.",)
     return replace(
         fit,
-        warnings=(*diagnostics.about_estimates(found), *fit.warnings),
+        warnings=(
+            *unsolved.about_open_sides(found),
+            *diagnostics.about_estimates(found),
+            *fit.warnings,
+        ),
         notes=notes,
         _profiles={found.name(key): found.curve(key) for key in found.sides}
         if found.method == "profile"

@@ -83,6 +83,11 @@ def lower(structure: Structure) -> System:
         if flow.source not in sums:
             flows.append((replace(flow, rate=whole(rate)), position))
             continue
+        if flow.when is None and flow.source not in rate.names:
+            raise flow.place.error(
+                f"{flow.source} has stages, which shape each person's stay, so its exits must slow "
+                f"as it empties. Limit this rate, as in min(..., {flow.source})."
+            )
         each = replace(flow, rate=whole(ex.divided(rate, flow.source)))  # for one person
         chain = chains[flow.source]
         if flow.when is None:
