@@ -337,3 +337,19 @@ def test_a_formula_says_who_is_in_its_n_where_there_are_vectors():
     Iv -> at m * Iv
     """
     assert "In R0's formula, N is Sh + Ih." in km.analyze(text).notes
+
+
+@pytest.mark.parametrize("until", [None, 3, 400])
+@pytest.mark.parametrize("beta", [0.1, 0.9])
+@pytest.mark.parametrize("name", ["si", "sis", "sir", "sirs", "sird", "sir-vital", "seirs"])
+def test_an_analysis_prints_whatever_the_course(name, beta, until):
+    model = km.model(name, N=1000, I=1, beta=beta)
+    rates = {key: 0.2 for key, value in model.parameters.items() if value is None}
+    found = km.analyze(model, until=until, **rates)
+    assert ("infections" in str(found).split("Equations")[0]) == (found.total_infected is not None)
+
+
+def test_an_outbreak_that_is_seeded_later_has_no_extinction_probability():
+    found = km.analyze("sir", "S -> I by 100 on 5", N=1e5, I=0, beta=0.5, gamma=0.2)
+    assert found.extinction_probability is None
+    assert found.total_infected > 8e4

@@ -367,3 +367,19 @@ def test_a_fit_says_where_the_model_and_not_the_data_leave_a_number_out():
     assert any(w.code == "not-converged" and "is negative" in w.message for w in fit.warnings)
     assert any("no peak" in note and "is negative" in note for note in fit.notes)
     assert fit.derived["peak_size"].estimate is None
+
+
+def test_the_interval_of_a_peak_that_moves_from_step_to_step():
+    data = km.read("boarding-school").table
+    beta, gamma = np.meshgrid(np.linspace(2.1, 2.65, 160), np.linspace(0.37, 0.47, 160))
+    s, ill = 762.0, [np.ones(beta.shape)]
+    for _ in range(14):
+        new = np.minimum(s, beta * s * ill[-1] / 763)
+        s = s - new
+        ill.append((1 - gamma) * ill[-1] + new)
+    means, counts = np.stack(ill, axis=-1)[..., data["time"]], data["in_bed"].to_numpy()
+    sizes = np.geomspace(4, 40, 16)
+    best = np.max([stats.nbinom.logpmf(counts, k, k / (k + means)).sum(-1) for k in sizes], axis=0)
+    peaks = np.max(ill, axis=0)[best > best.max() - stats.chi2.ppf(0.95, 1) / 2]
+    found = km.fit("sir", "boarding-school", **SCHOOL, dynamics="discrete").derived["peak_size"]
+    assert (found.lower, found.upper) == pytest.approx((peaks.min(), peaks.max()), rel=3e-3)

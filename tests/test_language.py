@@ -120,3 +120,18 @@ def test_definitions_that_double_each_other_are_refused_at_once():
 def test_model_files_open_as_editors_save_them(write, encoding):
     path = write(("# Grippe à l'école\n" + SIR).replace("\n", "\r\n").encode(encoding), "a.model")
     assert km.model(path).compartments == ("S", "I", "R")
+
+
+@pytest.mark.parametrize(
+    "date", ["01/02/2024", "1-2-2024", "2024/02/01", "2024-02", "1.2.2024", "1/2/24", "20240201"]
+)
+@pytest.mark.parametrize("line", ["beta = 1, 2 from {}", "S -> R by 9 on {}"])
+def test_a_date_in_another_spelling_is_not_taken_for_arithmetic(line, date):
+    with pytest.raises(km.InputError, match=f"'{date}' looks like a date"):
+        km.model("sir", line.format(date))
+
+
+@pytest.mark.parametrize(("time", "value"), [("7/2", 3.5), ("9-2", 7), ("2024 - 2020", 4)])
+def test_arithmetic_stands_as_a_time(time, value):
+    model = km.model("A -> B at k", f"k = 0, 1 from {time}", A=99)
+    assert km.simulate(model, until=10).values[-1, 1] == pytest.approx(10 - value)

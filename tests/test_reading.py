@@ -429,3 +429,22 @@ def test_weeks_of_weekday_reports_and_weeks_named_by_their_start(write):
         km.read(frame, incidence="n", weekly=True)
     starts = frame[::5].rename(columns={"date": "Week commencing"})
     assert "--interval-start" in " ".join(km.read(starts).notes)
+
+
+def test_first_days_that_stand_for_months_and_mondays_for_weeks(write):
+    body = "2024-01-01,3\n2024-02-01,5\n2024-03-01,4\n"
+    months = [["2024-01-31", 3], ["2024-02-29", 5], ["2024-03-31", 4]]
+    assert rows(write("Month,cases\n" + body)) == months
+    assert rows(write("Month,cases\n" + body), interval_start=True) == months
+    for text in ("date,cases\n" + body, "week,cases\n2024-01-01,3\n2024-01-08,5\n"):
+        assert any("--interval-start" in note for note in km.read(write(text)).notes)
+    assert not km.read(write("week,cases\n2024-01-07,3\n2024-01-14,5\n")).notes
+
+
+def test_a_part_of_a_line_list_has_zeros_as_far_as_the_whole_list_goes(write):
+    cases = zip((4, 6, 7, 12, 19, 19, 31), "ABBBBBA", strict=True)
+    path = write("onset,ward\n" + "".join(f"2024-03-{d:02},{ward}\n" for d, ward in cases))
+    options = {"line_list": True, "where": "ward=B", "weekly": True}
+    assert [count for _, count in rows(path, **options)] == [2, 1, 2]
+    wide = rows(path, **options, since="2020-01-01", through="2030-01-01")
+    assert wide == [["2024-03-10", 2], ["2024-03-17", 1], ["2024-03-24", 2], ["2024-03-31", 0]]

@@ -294,3 +294,38 @@ def test_births_to_infected_mothers_need_no_contact():
         model, beta=0.1, contact_matrix=pd.DataFrame([[2, 2], [2, 2]]), N=[500, 500]
     )
     assert pytest.approx((0.4 + 0.05) / 0.25) == grouped.R0
+
+
+def test_a_fixed_amount_with_groups_is_noted():
+    model = km.model("sir", contact_matrix=matrix(), beta=0.02, gamma=0.2, I=3)
+    for amount, is_noted in (("100", True), ("[50, 30, 20]", False), ("0.1 * S", False)):
+        notes = km.simulate(model, f"S -> R by {amount} on 1", until=2).notes
+        assert any("each of the 3 groups" in note for note in notes) == is_noted
+
+
+def test_a_fit_that_is_given_another_meaning_is_warned_of(tmp_path):
+    path = tmp_path / "fit.json"
+    km.fit("sir", "boarding-school", N=763, I=1, prevalence="in_bed").save(path)
+    assert "not-as-fitted" in codes(km.analyze(path, contact_matrix=matrix()))
+    assert "not-as-fitted" in codes(km.analyze(path, dynamics="discrete"))
+    assert "not-as-fitted" not in codes(km.analyze(path, contact_matrix=matrix(), R0=3))
+    assert not codes(km.simulate(path, dynamics="gillespie", seed=1, until=5))
+
+
+def test_a_fit_to_numbered_weeks_says_that_later_settings_are_in_days(tmp_path):
+    ill = seir(0.3, 0.15, 1e4, 10, 7.0 * np.arange(20))[0].round()
+    data = pd.DataFrame({"week": range(20), "ill": ill})
+    for unit, is_noted in (({}, True), ({"time_unit": "week"}, False)):
+        km.fit("sir", data, N=1e4, I=10, prevalence="ill", **unit).save(tmp_path / "fit.json")
+        notes = km.simulate(tmp_path / "fit.json", "S -> R by 9 on 8", until=9).notes
+        assert any("are in days" in note for note in notes) == is_noted
+
+
+def test_scenarios_leave_open_what_the_fit_leaves_open():
+    totals = [45, 62, 121, 198, 291, 440, 571, 830, 1287, 1975, 2744, 4515]
+    fit = km.fit("sir", frame(range(12), total=totals), N=1.4e9, cumulative="total")
+    table = km.scenarios(fit, scenario={"slower": "beta = 0.9 * beta"}).table
+    assert fit.derived["R0"].upper is None
+    assert table["R0_upper"].isna().all()
+    assert not (table["peak_size_lower"] > table["peak_size"]).any()
+    assert not (table["peak_size_upper"] < table["peak_size"]).any()

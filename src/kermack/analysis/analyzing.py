@@ -169,7 +169,9 @@ def _with_invasion(found: Analysis, ready: Ready) -> Analysis:
         infectious_period=_finite(basic.infectious_period[0]),
     )
     state = ready.opening()[1]
-    if state.sum() > 1.5 and not ready.step:
+    if not state[0, now.infected].any():
+        found = _noting(found, "Nobody starts infected, so there is no extinction probability.")
+    elif state.sum() > 1.5 and not ready.step:
         found = replace(found, extinction_probability=extinction_probability(now, state[0]))
     found = _beyond_the_linear(found, now, state)
     if number == math.inf:
@@ -274,7 +276,7 @@ def _with_totals(found: Analysis, ready: Ready, course: Course, people: np.ndarr
             found,
             final=final,
             total_infected=total,
-            attack_rate=total / people.sum() if people.sum() else None,
+            attack_rate=total / float(people.sum()) if people.sum() else None,
         )
     if structure.groups:
         totals = [None] * structure.width if course.infected is None else course.infected.tolist()

@@ -11,6 +11,7 @@ import numpy as np
 from kermack import options
 from kermack.analysis import next_generation
 from kermack.analysis.next_generation import Invasion
+from kermack.analysis.readings import about_fixed_amounts
 from kermack.analysis.vector_field import as_state, take_runs
 from kermack.engine.method import DYNAMICS, Method
 from kermack.errors import InputError, nearest
@@ -145,14 +146,26 @@ def open_model(
     """The model that a verb was given, with the options that belong to a model."""
     if values:
         _refuse_misspelled_options(source, values)
-    model = sources.model(source, *settings, contact_matrix=contact_matrix, **values)
+    model = given = sources.model(source, *settings, contact_matrix=contact_matrix, **values)
     if start is not None:
         model = model.changed(clock=Clock.starting(moment("start", start)))
     if dynamics is not None and dynamics != model.dynamics:
         model = model.changed(dynamics=options.one_of("dynamics", dynamics, DYNAMICS), step=None)
     if step is not None:
         model = model.changed(step=options.positive("step", step))
-    return model.changed(step=1.0) if model.dynamics == "discrete" and not model.step else model
+    if model.dynamics == "discrete" and not model.step:
+        model = model.changed(step=1.0)
+    if given.doubts is not None and _in_time(model) != _in_time(given):
+        return sources.doubting(
+            model,
+            f"The rates were fitted in {_in_time(given)}, and give another epidemic in "
+            f"{_in_time(model)}. Leave out --dynamics and --step, or fit again with them.",
+        )
+    return model
+
+
+def _in_time(model: Model) -> str:
+    return f"steps of {model.step or 1:g}" if model.dynamics == "discrete" else "continuous time"
 
 
 def _refuse_misspelled_options(source: sources.ModelLike, values: Mapping[str, Any]) -> None:
@@ -190,7 +203,8 @@ def prepare(model: Model, over: Mapping[str, np.ndarray] | None = None) -> Ready
     if name in columns:
         raise InputError(f"R0 sets '{name}', so the two cannot both be varied. Keep one.")
     values = initial.environment(model, {**values, name: 1.0} if name else values)
-    ready = Ready(model, values, initial.initial_sizes(model, values), count, notes + seeded)
+    notes = (*model.notes, *about_fixed_amounts(model), *notes, *seeded)
+    ready = Ready(model, values, initial.initial_sizes(model, values), count, notes)
     initial.check_sizes(model, values, ready.sizes)
     runs.check_times(model, values)
     return _with_reproduction_number(ready, name, by_run) if name else ready

@@ -4,9 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
+import numpy as np
+
 from kermack.errors import listing
 from kermack.language import expression as ex
 from kermack.language.infection import links_of, reach
+from kermack.language.model import Model
 from kermack.language.populations import infected_populations
 from kermack.language.structure import Structure
 
@@ -37,6 +40,19 @@ def about_susceptibles(structure: Structure) -> Iterator[str]:
             yield (
                 f"R0 is that of a population of {listing(roots)} as given. If some of them are "
                 f"vaccinated, name the others in a line such as 'susceptible: {roots[0]}'."
+            )
+
+
+def about_fixed_amounts(model: Model) -> Iterator[str]:
+    """One number for an initial size is spread over the groups, and one for a flow is not."""
+    structure = model.structure
+    for flow in structure.flows if structure.width > 1 else ():
+        names = flow.rate.names
+        is_list = ex.GROUP in names or any(np.ndim(model.values.get(name, 0.0)) for name in names)
+        if not is_list and not names & {"N", *structure.compartments}:
+            yield (
+                f"'{flow.label}' moves its whole amount in each of the {structure.width} groups. "
+                "To share it out, give a list, or multiply by a compartment or N."
             )
 
 

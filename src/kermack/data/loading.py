@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from kermack.data import meaning, time_column
+from kermack.data import dates, line_list, meaning, time_column, timeline
 from kermack.data.cells import as_text, fold, is_missing, shown, words
 from kermack.data.containers import DataLike
 from kermack.data.counts import Counts
@@ -19,7 +19,6 @@ from kermack.errors import InputError, listing
 
 Wanted = Mapping[str, str | None]  # the kind of each column as the user named it, if known
 _STARTING = frozenset(["start", "starting", "begin", "beginning", "commencing"])
-MOST_TIMES = 1_000_000  # in a line list, once its empty days are filled in
 
 
 def load(source: DataLike, wanted: Wanted, selection: Selection) -> Counts:
@@ -102,20 +101,32 @@ def _counts(table: Table, wanted: Wanted, selection: Selection, time: Sequence[i
     counts = replace(counts, sources=table.sheet.sources)
     counts = counts.noting(*table.sheet.notes, *table.notes, *found.notes)
     if selection.line_list:
-        counts, kinds = _tallied(counts, found.period), {"count": "incidence"}
+        counts = line_list.tallied(counts, table, time, found.period, selection)
+        kinds = {"count": "incidence"}
     else:
         counts = _with_columns(counts, table, chosen, time, selection)
         counts = _one_row_a_time(counts, table, time, selection)
         kinds = {n: kind for n, kind in zip(counts.columns, wanted.values(), strict=False) if kind}
     if selection.interval_start and (found.period or selection.line_list):
         raise InputError("--interval-start does not apply: these rows name their own intervals.")
-    is_start = _STARTING & set(words(facts["time_column"])) or fold(facts["time_column"]) == "w/c"
-    if is_start and not (selection.interval_start or found.period) and counts.interval > 1:
+    is_settled = selection.interval_start or found.period or set(kinds.values()) == {"prevalence"}
+    if not is_settled and counts.interval > 1 and _seems_to_start(counts, facts["time_column"]):
         counts = counts.noting(
             f"Each {shown(facts['time_column'])} is taken as the end of its row's interval. If it "
             "is the start, add --interval-start."
         )
     return meaning.narrowed(counts, kinds, selection)
+
+
+def _seems_to_start(counts: Counts, header: str) -> bool:
+    """By its header, as the first day of each month, or as the Monday of a week."""
+    if _STARTING & set(words(header)) or fold(header) == "w/c":
+        return True
+    is_weekly = counts.dated and timeline.meaning(header) == "week"
+    days = map(dates.date_of, counts.times)
+    if counts.is_monthly:
+        return all(day.day == 1 for day in days)
+    return is_weekly and all(day.weekday() == 0 for day in days)
 
 
 def _with_columns(
@@ -152,18 +163,6 @@ def _holds_numbers(table: Table, column: int) -> bool:
     cells = [cell for cell in table.cells(column) if not is_missing(cell)]
     is_index = table.header[column] == "column1" and len(table.header) > 2
     return 2 * sum(map(is_number, cells)) >= len(cells) > 0 and not is_index
-
-
-def _tallied(counts: Counts, period: str | None) -> Counts:
-    """The cases at each time of a line list, with zeros where there are none."""
-    first, last = counts.times.min(), counts.times.max()
-    if (counts.times % 1).any() or last - first > MOST_TIMES:
-        raise InputError(f"A line list needs dates or whole numbers, at most {MOST_TIMES:,} apart.")
-    times = np.arange(first, last + 1, 7.0 if period == "week" else 1.0)
-    if period == "month":
-        times = np.array([time for time in times if str(counts.label(time + 1)).endswith("-01")])
-    cases = np.bincount(np.searchsorted(times, counts.times), minlength=len(times)).astype(float)
-    return replace(counts, times=times, columns={"count": cases})
 
 
 def _one_row_a_time(

@@ -140,9 +140,21 @@ def read_times(table: Table, column: int, selection: Selection) -> Timeline:
         return _from_numbers(plain, header, selection, lambda k: table.place(k, column))
     else:
         found = _spelled(distinct, header, selection, lambda: table.whole_column(column), place)
+    if meaning(header) == "month" and not (found.period or selection.interval_start):
+        found = _first_days_as_months(found, header)
     position = {cell: k for k, cell in enumerate(distinct)}
     times = found.times[[position[cell] for cell in cells]]
     return Timeline(_whole_days(times, selection.line_list), True, "day", found.period, found.notes)
+
+
+def _first_days_as_months(found: Timeline, header: str) -> Timeline:
+    """A spreadsheet holds a month as its first day."""
+    days = [dates.date_of(time) for time in found.times]
+    if any(day.day != 1 for day in days):
+        return found
+    ends = np.array([dates.end_of_month(day.year, day.month) for day in days], float)
+    note = f"Each first day in {shown(header)} was read as its whole month."
+    return Timeline(ends, True, "day", "month", (*found.notes, note))
 
 
 def _is_spelled(cell: Cell) -> bool:

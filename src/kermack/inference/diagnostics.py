@@ -9,13 +9,14 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kermack.analysis.preparation import Ready
-from kermack.analysis.readings import about_susceptibles
+from kermack.analysis.readings import about_fixed_amounts, about_susceptibles
 from kermack.data.cells import shown
 from kermack.errors import listing
 from kermack.inference import unknowns as un
 from kermack.inference.intervals import Intervals
 from kermack.inference.optimiser import Searches, covariance
 from kermack.inference.problem import Problem
+from kermack.language.sources import about_units
 from kermack.result import Notice
 
 _WIDE = math.log(30.0)  # an interval whose ends are this far apart determines nothing
@@ -293,6 +294,8 @@ def about_earlier_cases(problem: Problem, ready: Ready) -> Iterator[Notice]:
 def about_assumptions(problem: Problem) -> Iterator[str]:
     """Notes on what no test of the residuals can show to be wrong."""
     yield from about_susceptibles(problem.model.structure)
+    yield from about_fixed_amounts(problem.model)
+    yield from about_units(problem.model, problem.counts.unit)
     is_scaled = any(problem.reporting) or problem.unknowns.positions(un.POPULATION)
     if not is_scaled and all(
         one.measure.is_flow and one.measure.is_plain for one in problem.series

@@ -12,6 +12,7 @@ import numpy as np
 from kermack.inference import unknowns as un
 from kermack.inference.derived import COURSE, Derived, scaled, unscaled
 from kermack.inference.estimates import Estimate, Z, is_shown, unit_of
+from kermack.inference.extremes import mend_sides
 from kermack.inference.objective import Objective
 from kermack.inference.optimiser import Searches, covariance, minimise
 from kermack.inference.problem import Problem
@@ -51,7 +52,7 @@ class Intervals:
             if isinstance(key, int)
             else unscaled(key, value)
         )
-        return found if found < 1e300 else None
+        return float(found) if found < 1e300 else None
 
     def estimate(self, key: Key) -> Estimate:
         low, high = self.sides[key]
@@ -168,6 +169,7 @@ def _all_sides(
             ]
             later.remove(key)
         sides += profile(objective, derived, later, start, best, threshold) if later else []
+    mend_sides(objective, derived, sides, best, threshold)
     pairs = {low.key: (low, high) for low, high in zip(sides[::2], sides[1::2], strict=True)}
     if "peak_time" in pairs and derived.problem.model.dynamics == "discrete":
         _span_steps(derived, pairs["peak_time"], sides)

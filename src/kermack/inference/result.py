@@ -74,7 +74,7 @@ class Fit(Result):
             texts[problem.plan.vary or ""] += "".join(steps)
         bare = model.changed(values={}, priors={}, sources=self._sources())
         fitted = bare.set(*(f"{name} = {text}" for name, text in texts.items()))
-        return from_a_fit(checks.without_unused(fitted), self.warnings)
+        return from_a_fit(checks.without_unused(fitted), self.warnings, problem.counts.unit)
 
     @cached_property
     def fitted(self) -> pd.DataFrame:

@@ -166,7 +166,7 @@ class _Extras:
         if valued and (
             np.ndim(value) or not (0 < value <= usual.domain[1] or value == 0 < usual.offset)
         ):
-            bound = " and at most 1" * (usual.domain[1] == 1)
+            bound = " and at most 1" * bool(usual.domain[1] == 1)
             raise self.model.place(valued).error(f"'{valued}' is one number above 0{bound}.")
         if valued and not asked:
             self.fixed[name] = value

@@ -39,6 +39,7 @@ class Model:
     step: float | None = None
     sources: tuple[Path, ...] = ()
     doubts: tuple[Notice, ...] | None = None  # those of the fit that gave the values, if one did
+    notes: tuple[str, ...] = ()  # what that fit leaves to be kept in mind
 
     def set(self, /, *settings: str, **values: Any) -> Model:
         """This model with lines of the language, and values by keyword, laid over it.

@@ -61,6 +61,13 @@ NAME: /[^\W\d][^\s\x00-\x2f:-@\[-^`{-\x7f→]*(\.\w+)*/
 _PASTED = str.maketrans("\u2212\u2013\u00d7\u00b7\u22c5", "--***")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "pow": "^"}
+# Dates in other spellings, which would pass for arithmetic.
+_YEAR, _PART = r"(?:1[6-9]|20)\d\d", r"\d\d?"
+_NOT_ISO = re.compile(
+    rf"\b(?:from|on)\s+(?P<time>{_PART}([-/.]){_PART}\2(?:\d\d){{1,2}}|0\d/{_PART}|{_PART}/0\d"
+    rf"|{_YEAR}(?:([/.]){_PART}\3{_PART}|-[01]\d|/0\d|[01]\d[0-3]\d))(?![-\w./])"
+    rf"|=\s*(?P<value>\d\d([-/])\d\d\5{_YEAR}|{_YEAR}/\d\d/\d\d)\s*$"
+)
 _FORMS = "A line is a flow (S -> I at rate), a value (name = 2) or a prior (name ~ normal(2, 1))."
 
 
@@ -103,6 +110,12 @@ def _parse(place: Place, start: str) -> Any:
         raise place.error(f"A line is limited to {MOST_LINE_CHARACTERS:,} characters.")
     if max(itertools.accumulate((c in "([") - (c in ")]") for c in code), default=0) > MOST_DEPTH:
         raise _too_deep(place)
+    if date := _NOT_ISO.search(code):
+        part = "time" if date["time"] else "value"
+        raise place.span(*date.span(part)).error(
+            f"'{date[part]}' looks like a date. Write a date as 2024-02-29, year first; for "
+            "arithmetic, put spaces around each sign."
+        )
     try:
         return _Builder(place).transform(_parser().parse(code, start=start))
     except lark.UnexpectedInput as error:

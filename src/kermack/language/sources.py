@@ -47,6 +47,14 @@ def model(source: ModelLike, /, *settings: str, contact_matrix: Any = None, **va
 
     groups, paths = read_groups(contact_matrix)
     grouped = overlay(found, read_settings(settings, values), groups)
+    rates = grouped.structure.transmission_parameters
+    kept = [n for n in rates if n in grouped.values and grouped.values[n] is found.values.get(n)]
+    if kept and not found.structure.groups:
+        grouped = doubting(
+            grouped,
+            f"{kept[0]} was fitted without groups, and is now taken for a chance per contact. Add "
+            "the fit's R0 as a setting, or fit again with --contact-matrix.",
+        )
     return grouped.changed(sources=found.sources + paths)
 
 
@@ -95,7 +103,8 @@ def _from_file(path: Path) -> Model:
     if saved.is_saved(raw):
         with saved.opened(path) as document:
             warnings = [Notice(**one) for one in document["results"]["warnings"]]
-            return from_a_fit(from_record(document["fitted_model"]), warnings)
+            fitted = from_record(document["fitted_model"])
+            return from_a_fit(fitted, warnings, document["data"]["unit"])
     return from_text(_decode(raw, path), path.name)
 
 
@@ -160,9 +169,26 @@ def from_record(record: dict[str, Any]) -> Model:
     )
 
 
-def from_a_fit(model: Model, warnings: Iterable[Notice]) -> Model:
+def from_a_fit(model: Model, warnings: Iterable[Notice], data_unit: str | None) -> Model:
     """Whatever is done with a fitted model is as doubtful as the fit."""
     kept = (one for one in warnings if one.code in _LASTING_DOUBTS)
     return model.changed(
-        doubts=tuple(Notice(one.code, f"From the fit: {one.message}") for one in kept)
+        doubts=tuple(Notice(one.code, f"From the fit: {one.message}") for one in kept),
+        notes=about_units(model, data_unit),
     )
+
+
+def about_units(model: Model, data_unit: str | None) -> tuple[str, ...]:
+    if data_unit in (None, "day") or model.stated_unit:
+        return ()
+    return (
+        f"The data count {data_unit}s, but the fit's times and rates are in days, and so is any "
+        f"setting laid over it. For {data_unit}s, fit with time_unit={data_unit}.",
+    )
+
+
+def doubting(model: Model, message: str) -> Model:
+    """A fitted model whose estimates have been given another meaning."""
+    if model.doubts is None:
+        return model
+    return model.changed(doubts=(*model.doubts, Notice("not-as-fitted", message)))

@@ -59,4 +59,4 @@ def run_adams(
     warning = Notice(
         "coarse-step", f"This step is off by up to {size:.0%} of the population. Shorten --step."
     )
-    return solution, note, (warning,) * (size > _LARGE)
+    return solution, note, (warning,) * bool(size > _LARGE)

@@ -108,7 +108,10 @@ def scenarios(
             f"In '{endless[0]}' the infection stays endemic, so totals need an end: add --until."
         )
     figures = {name: _figures(ready, end) for name, ready in readies.items()}
-    rows = tuple(_row(name, named[name], figures[name], figures[BASELINE]) for name in named)
+    unbounded = _open_sides(source)
+    rows = tuple(
+        _row(name, named[name], figures[name], figures[BASELINE], unbounded) for name in named
+    )
     own = (f"{name}: {note}" for name, one in readies.items() for note in one.notes if "R0" in note)
     notes = (*base.notes, *own)
     models = {name: ready.model for name, ready in readies.items()}
@@ -256,8 +259,23 @@ def _figures(ready: Ready, until: float | None) -> dict[str, np.ndarray]:
     }
 
 
+def _open_sides(source: Any) -> set[str]:
+    """The ends that the fit leaves open. Draws would close them by their default priors alone."""
+    estimates = source.derived if isinstance(source, Fit) else {}
+    return {
+        f"{key}_{side}"
+        for key, one in estimates.items()
+        for side in ("lower", "upper")
+        if one.estimate is not None and getattr(one, side) is None
+    }
+
+
 def _row(
-    name: str, lines: list[str], own: Mapping[str, np.ndarray], base: Mapping[str, np.ndarray]
+    name: str,
+    lines: list[str],
+    own: Mapping[str, np.ndarray],
+    base: Mapping[str, np.ndarray],
+    unbounded: set[str],
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"scenario": name}
     for key, values in {
@@ -265,12 +283,19 @@ def _row(
         "infections_averted": base["total_infected"] - own["total_infected"],
     }.items():
         row[key] = float(values[0])
-        if len(base["R0"]) > 1:
-            usable = values[np.isfinite(values)]
-            ends = (
-                np.quantile(usable, [0.025, 0.975])
-                if len(usable) > 0.9 * len(values)
-                else [np.nan] * 2
-            )
-            row |= {f"{key}_lower": float(ends[0]), f"{key}_upper": float(ends[1])}
+        if len(values) > 1:
+            low, high = _interval(values)
+            like = key.replace("infections_averted", "total_infected")
+            varies = high - low > 1e-9 * abs(values[0])
+            for side, end in (("lower", low), ("upper", high)):
+                row[f"{key}_{side}"] = np.nan if varies and f"{like}_{side}" in unbounded else end
     return row | {"settings": "; ".join(lines)}
+
+
+def _interval(values: np.ndarray) -> tuple[float, float]:
+    """The middle 95% of the draws, widened if need be to hold the estimate, which is first."""
+    usable = values[np.isfinite(values)]
+    if len(usable) <= 0.9 * len(values):
+        return np.nan, np.nan
+    low, high = np.quantile(usable, [0.025, 0.975])
+    return float(np.fmin(low, values[0])), float(np.fmax(high, values[0]))

@@ -183,7 +183,7 @@ def _binomial_step(
         f"A step of {given} makes the shortest stay, and with it perhaps R0, too large by "
         f"{bias:.0%}. Use --step {fine:.3g} or less, or leave it out."
     )
-    return given or fine, (Notice("coarse-step", message),) * (bias > 2.5 * _BIAS)
+    return given or fine, (Notice("coarse-step", message),) * bool(bias > 2.5 * _BIAS)
 
 
 def _check_events(events: float, runs: int) -> None:
