@@ -353,3 +353,71 @@ def test_an_outbreak_that_is_seeded_later_has_no_extinction_probability():
     found = km.analyze("sir", "S -> I by 100 on 5", N=1e5, I=0, beta=0.5, gamma=0.2)
     assert found.extinction_probability is None
     assert found.total_infected > 8e4
+
+
+@pytest.mark.parametrize(
+    ("text", "force"),
+    [
+        ("S * log(1 + 0.6 * I / N)", lambda i: np.log1p(0.6 * i / 1e5)),
+        ("S * (1 - (1 - 0.6 / N) ^ I)", lambda i: 1 - (1 - 0.6 / 1e5) ** i),
+        ("S * (sqrt(1 + 1.2 * I / N) - 1)", lambda i: np.sqrt(1 + 1.2 * i / 1e5) - 1),
+    ],
+)
+def test_infection_that_is_not_a_product(text, force):
+    found = km.analyze(f"S -> I at {text}\nI -> R at 0.2 * I", N=1e5, I=10)
+
+    def slopes(t, y):
+        return [-y[0] * force(y[1]), y[0] * force(y[1]) - 0.2 * y[1]]
+
+    ill = integrate(slopes, [1e5 - 10, 10], np.linspace(0, 60, 6001))[:, 1]
+    assert (found.infected, found.infectious) == (("I",), ("I",))
+    assert found.peak.size == pytest.approx(ill.max(), rel=1e-6)
+    assert found.to_dict()["R0"] == pytest.approx(3, rel=1e-5)
+
+
+def test_a_constant_exit_that_ends_the_outbreak():
+    def slopes(t, y):
+        new = 0.5 * y[0] * y[1] / 1e5
+        return [-new, new - 0.2 * y[1] - 5]
+
+    s, ill = integrate(slopes, [1e5 - 10, 10], np.linspace(0, 4, 4001)).T
+    found = km.analyze("sir", "I -> R at 5", N=1e5, I=10, beta=0.5, gamma=0.2)
+    assert found.total_infected == pytest.approx(1e5 - s[ill > 0][-1], rel=1e-6)
+
+
+def test_a_run_that_rises_to_a_level_peaks_at_its_end():
+    assert km.analyze("sis", N=1000, I=1, beta=0.6, gamma=0.2, until=300).peak.time == 300
+
+
+@pytest.mark.parametrize(
+    ("name", "rates"), [("sis", {}), ("sirs", {"omega": 0.01}), ("sir-vital", {"mu": 0.001})]
+)
+def test_at_an_r0_of_one_the_infection_fades_without_a_total(name, rates):
+    found = km.analyze(name, N=1e6, I=1, R0=1, gamma=0.2, **rates)
+    assert (found.epidemic, found.endemic, found.total_infected) == (False, False, None)
+    assert [(one.kind, one.stability) for one in found.equilibria] == [("disease-free", "neutral")]
+    assert set(found.elasticities["peak_size"].values()) == {0}
+    assert "endemic" not in str(found)
+
+
+@pytest.mark.parametrize(
+    ("name", "rates", "eigenvalues"),
+    [("sir", {}, (0, 0)), ("sir-vital", {"mu": 0.001}, (-0.001, -0.001))],
+)
+def test_a_repeated_eigenvalue_is_not_split_by_rounding(name, rates, eigenvalues):
+    first = km.analyze(name, N=1e6, I=1, beta=0.2, gamma=0.2, **rates).equilibria[0]
+    assert first.eigenvalues == pytest.approx(eigenvalues, abs=1e-14)
+    assert first.stability == ("stable" if rates else "neutral")
+
+
+@pytest.mark.parametrize(
+    ("rate", "is_noted"), [("S * I / (S + I)", True), ("S * I / N", False), ("S * I / 900", False)]
+)
+def test_the_share_to_vaccinate_says_what_it_assumes_of_the_immune(rate, is_noted):
+    notes = km.analyze(f"S -> I at {rate}\nI -> R at 0.4 * I", N=1000, I=1).notes
+    assert any("leaves out the removed" in note for note in notes) == is_noted
+
+
+def test_an_unbounded_reproduction_number_is_not_drawn():
+    with pytest.raises(km.InputError, match="unbounded"):
+        km.plot(km.analyze("si", N=100, I=1, beta=0.5), kind="r-effective")

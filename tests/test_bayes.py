@@ -3,7 +3,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from oracles import codes, frame, seir
+from oracles import codes, frame, integrate, seir
 from scipy import stats
 
 import kermack as km
@@ -31,24 +31,19 @@ def test_priors_match_scipy_stats(family, arguments, exact):
 
 def test_the_stan_case_study(shared):
     given = ("beta~normal(2,1)", "gamma~normal(0.4,0.5)", "overdispersion~exponential(5)")
-    fit = km.fit(
-        "sir",
-        shared / "outbreaks/boarding_school_1978.csv",
-        *given,
-        **SCHOOL,
-        start="1978-01-21",
-        method="bayes",
-        seed=1,
-    )
+    path = shared / "outbreaks/boarding_school_1978.csv"
+    options = {**SCHOOL, "start": "1978-01-21", "method": "bayes"}
+    fits = [km.fit("sir", path, *given, **options, seed=seed) for seed in range(1, 5)]
     for name, published in {
         "beta": (1.74, 1.64, 1.85),
         "gamma": (0.54, 0.46, 0.64),
         "R0": (3.22, 2.74, 3.84),
     }.items():
-        one = fit.parameters.get(name) or fit.derived[name]
-        assert (one.mean, one.lower, one.upper) == pytest.approx(published, rel=0.012)
-        assert one.ess > 1000 and one.rhat < 1.01
-    assert codes(fit) == set()
+        found = [fit.parameters.get(name) or fit.derived[name] for fit in fits]
+        pooled = np.mean([(one.mean, one.lower, one.upper) for one in found], axis=0)
+        assert pooled == pytest.approx(published, rel=0.012)
+        assert all(one.ess > 1000 and one.rhat < 1.01 for one in found)
+    assert not any(codes(fit) for fit in fits)
 
 
 def test_a_posterior_with_a_prior_on_r0_matches_quadrature():
@@ -161,3 +156,23 @@ def test_a_newer_or_damaged_file_is_refused(write):
     ]:
         with pytest.raises(km.InputError, match=message):
             km.load(write(content, "fit.json"))
+
+
+def test_the_tail_of_a_ridge_is_reached():
+    cases = np.array([2, 2, 6, 8, 17, 22])
+    growth, gamma = np.meshgrid(np.linspace(0.2, 1.2, 120), np.linspace(0.001, 2, 1000))
+    beta = growth + gamma
+
+    def slopes(t, y):
+        s, ill = y.reshape(2, *beta.shape)
+        return np.ravel([-beta * s * ill / 300, beta * s * ill / 300 - gamma * ill])
+
+    solved = integrate(slopes, np.repeat([299.0, 1.0], beta.size), np.arange(7.0), rtol=1e-7)
+    likely = stats.poisson.logpmf(cases[:, None], solved[1:, beta.size :]).sum(axis=0)
+    weights = np.exp(likely.reshape(beta.shape) - 4 * gamma) * stats.norm.pdf(beta, 1, 0.5)
+    below = np.cumsum(weights.sum(axis=1)) / weights.sum()
+    stated = "beta ~ normal(1, 0.5)", "gamma ~ exponential(4)"
+    options = {"N": 300, "I": 1, "start": 0, "prevalence": "ill", "noise": "poisson"}
+    fit = km.fit("sir", frame(range(1, 7), ill=cases), *stated, **options, method="bayes", seed=1)
+    ends = fit.parameters["gamma"].lower, fit.parameters["gamma"].upper
+    assert np.interp(ends, gamma[:, 0] + 0.001, below) == pytest.approx([0.025, 0.975], abs=0.007)

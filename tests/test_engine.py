@@ -1,4 +1,5 @@
 import os
+import pickle
 import subprocess
 import sys
 
@@ -281,3 +282,17 @@ def test_any_change_to_the_engine_gets_its_own_cache(tmp_path, monkeypatch):
         (tmp_path / "other.py").write_text(source)
         folders.add(jit.cache_folder.__wrapped__())
     assert len(folders) == 2
+
+
+@pytest.mark.parametrize("exit", ["I -> R at 1", "I -> R at 2 * I"])
+def test_a_stiff_run_goes_on_after_the_infection_is_gone(exit):
+    model = km.model("seir", exit, N=1000, I=10, beta=0.6, gamma=0.2, sigma=1e4)
+    early, late = km.simulate(model, until=1000).table.iloc[[100, -1]].to_dict("records")
+    assert (late["E"], late["I"]) == (0, 0)
+    assert late["R"] == pytest.approx(early["R"], rel=1e-7)
+    assert late["S"] + late["R"] == pytest.approx(1000, rel=1e-12)
+
+
+def test_a_simulation_can_be_sent_to_another_process():
+    run = km.simulate("sir", N=1000, I=1, beta=0.5, gamma=0.2, until=10)
+    assert pickle.loads(pickle.dumps(run)).table.equals(run.table)

@@ -179,3 +179,11 @@ def test_work_beyond_the_cap_is_stopped_and_the_next_request_is_answered(monkeyp
         assert b"curves" in own.ask("run", request)
     finally:
         own.close()
+
+
+def test_a_seed_that_nobody_gave_is_ticked_to_be_fitted(page):
+    expect(page.get_by_label("Fit I", exact=True)).not_to_be_checked()
+    page.get_by_text("Edit the text").click()
+    page.locator("#text").fill("S -> Ill at beta * S * Ill / N\nIll -> R at gamma * Ill")
+    expect(page.get_by_label("Fit Ill", exact=True)).to_be_checked()
+    expect(page.get_by_label("Fit R", exact=True)).not_to_be_checked()

@@ -4,7 +4,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from oracles import codes, frame, negbin, seir, shown
+from oracles import codes, frame, integrate, negbin, seir, shown
 from scipy import optimize, stats
 
 import kermack as km
@@ -383,3 +383,39 @@ def test_the_interval_of_a_peak_that_moves_from_step_to_step():
     peaks = np.max(ill, axis=0)[best > best.max() - stats.chi2.ppf(0.95, 1) / 2]
     found = km.fit("sir", "boarding-school", **SCHOOL, dynamics="discrete").derived["peak_size"]
     assert (found.lower, found.upper) == pytest.approx((peaks.min(), peaks.max()), rel=3e-3)
+
+
+def test_a_capacity_is_found_at_any_size():
+    def slopes(t, y):
+        new = 0.4 * y[0] * y[1] / 1e5
+        return [-new, new - 0.1 * y[1] - 0.15 * min(y[1], 4000)]
+
+    days = np.arange(0, 120.0, 2)
+    mean = integrate(slopes, [1e5 - 10, 10], days, rtol=1e-9)[:, 1]
+    ill = np.random.default_rng(1).poisson(mean)
+    options = {"N": 1e5, "I": 10, "prevalence": "ill", "noise": "poisson"}
+    fit = km.fit("sir", frame(days, ill=ill), "I -> R at r * min(I, c)", **options)
+    assert fit.log_likelihood >= stats.poisson.logpmf(ill, mean).sum()
+
+
+def test_an_unknown_that_ends_at_zero_still_widens_the_other_intervals():
+    data = km.read("boarding-school").table
+    fit = km.fit("sir", "boarding-school", **SCHOOL, estimate="R")
+    assert fit.parameters["R"].estimate < 0.01
+
+    def misfit(x, number, immune=60):
+        gamma, size = np.exp(x)
+        beta = number * gamma * (763 - immune) / 763  # the immune only dilute
+        mean = seir(beta, gamma, 763 - immune, 1, data["time"].to_numpy(float))[0]
+        return -stats.nbinom.logpmf(data["in_bed"], size, size / (size + mean)).sum()
+
+    inside = optimize.minimize(misfit, np.log([0.5, 10]), (4.0,), "Nelder-Mead").fun
+    assert -inside > fit.log_likelihood - stats.chi2.ppf(0.95, 1) / 2
+    assert fit.derived["R0"].upper > 4.0
+
+
+def test_a_misfit_is_not_hidden_by_the_noise_that_it_inflates():
+    cases = [38, 88, 315, 848, 2336, 5937, 11976, 17658, 16669, 11157, 6201, 3275, 1741, 924, 514]
+    data = pd.DataFrame({"week": range(1, 18), "cases": [*cases, 264, 149]})
+    fit = km.fit("sir", data, N=1e5, I=1, gamma=1.05, time_unit="week", incidence="cases")
+    assert "poor-fit" in codes(fit)

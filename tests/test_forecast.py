@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from drift_coverage import drifting, share_covered
-from oracles import codes, negbin, seir
+from oracles import codes, frame, negbin, seir
 
 import kermack as km
 from kermack.forecasting import scores
@@ -265,3 +265,10 @@ def test_a_saved_fit_keeps_its_location(tmp_path):
 def test_a_value_is_not_given_by_both_a_setting_and_a_column():
     with pytest.raises(km.InputError, match="--set-from gives it another"):
         km.fit("seir", REGIONS, N=2.4e6, **IN_THE_NORTH, set_from="N=population")
+
+
+def test_a_discrete_endemic_model_is_forecast():
+    ill = seir(0.5, 0.2, 1e4, 10, np.arange(30.0))[0].round()
+    options = {"N": 1e4, "gamma": 0.2, "prevalence": "ill", "dynamics": "discrete", "seed": 1}
+    table = km.forecast("sirs", frame(range(30), ill=ill), **options, ahead=1).table
+    assert table[table["quantile"] == 0.5]["value"].item() == pytest.approx(ill[-1], rel=0.15)

@@ -329,3 +329,18 @@ def test_scenarios_leave_open_what_the_fit_leaves_open():
     assert table["R0_upper"].isna().all()
     assert not (table["peak_size_lower"] > table["peak_size"]).any()
     assert not (table["peak_size_upper"] < table["peak_size"]).any()
+
+
+def test_a_sweep_of_a_transfer_needs_no_baseline_for_r0():
+    model = km.model("sir", "S -> R by share * S on 0", N=1e5, I=1, R0=2.5, gamma=0.2)
+    table = km.sweep(model, range="share=0..0.5").table
+    left = (1e5 - 1) * (1 - table["share"].to_numpy())
+    exact = km.theory.total_infected(S0=left, I0=1, threshold=4e4)
+    assert table["total_infected"].to_numpy() == pytest.approx(exact, rel=1e-5)
+
+
+def test_a_sweep_passes_through_an_r0_of_one():
+    found = km.sweep("sis", N=1e6, I=1, gamma=0.2, range="R0=0.5..1.5")
+    below = found.table["R0"] < 0.999
+    assert found.table["total_infected"].notna().equals(below)
+    assert "in those that have one" in " ".join(str(found).split())

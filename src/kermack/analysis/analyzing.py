@@ -176,6 +176,13 @@ def _with_invasion(found: Analysis, ready: Ready) -> Analysis:
     found = _beyond_the_linear(found, now, state)
     if number == math.inf:
         found = _noting(found, "R0 is unbounded, since the infectious stay so for ever.")
+    elif number > 1 and sensitivity.ignores_the_recovered(ready):
+        found = _noting(
+            found,
+            "The threshold and the share to vaccinate count the immune among those whom people "
+            "meet. This model's rate of infection leaves out the removed. If it left out the "
+            "immune too, no share would be enough.",
+        )
     if len(structure.infection.infectious) > len(structure.infectious):
         found = _noting(
             found,
@@ -252,7 +259,7 @@ def _with_course(found: Analysis, ready: Ready) -> Analysis:
         warnings=found.warnings + below_one_person(ready, np.array([course.trough])),
     )
     people = ready.state()[0, positions(system, structure.people)].sum(axis=0)
-    found = _with_totals(found, ready, course, people)
+    found = _with_ending(_with_totals(found, ready, course, people), ready, is_small)
     if is_small:
         after = None if course.endemic or found.until else course.final
         found = replace(
@@ -290,14 +297,26 @@ def _with_totals(found: Analysis, ready: Ready, course: Course, people: np.ndarr
             for label, size, count in rows
         }
         found = replace(found, groups=groups)
-    if course.endemic:
-        ending = (
-            "Totals run only to --until."
-            if found.until
-            else "It has no final size; for totals, add --until."
-        )
-        found = _noting(found, f"The infection stays endemic. {ending}")
-    if course.endemic and found.R0 is not None and found.R0 < 1 and not structure.times:
+    return found
+
+
+def _with_ending(found: Analysis, ready: Ready, is_small: bool) -> Analysis:
+    """Why there is no final size, where there is none."""
+    if not found.endemic:
+        return found
+    ending = (
+        "Totals run only to --until."
+        if found.until
+        else "It has no final size; for totals, add --until."
+    )
+    is_steady = not ready.model.structure.times and not ready.system.follows_time
+    if is_steady and is_small and math.isclose(found.R0 or 0.0, 1.0, rel_tol=1e-9):
+        kinds = {one.kind for one in equilibria.equilibria(ready, None)}
+        if "endemic" not in kinds:
+            note = f"At an R0 of 1 the infection fades, but ever more slowly. {ending}"
+            return replace(_noting(found, note), endemic=False)
+    found = _noting(found, f"The infection stays endemic. {ending}")
+    if found.R0 is not None and found.R0 < 1 and not ready.model.structure.times:
         found = _noting(
             found,
             "R0, growth, the threshold and extinction are those of a few infected. From this start "

@@ -11,7 +11,7 @@ from kermack import theory
 from kermack.analysis import vector_field as field
 from kermack.analysis.disease_free import settle
 from kermack.analysis.ending import last_values, long_span, run_through, stays_endemic
-from kermack.analysis.outcomes import along, is_level, is_unbounded
+from kermack.analysis.outcomes import along, is_level, is_unbounded, peak_times
 from kermack.analysis.preparation import Ready
 from kermack.engine import report as r
 from kermack.engine.failure import raise_failure
@@ -124,7 +124,8 @@ def solved_course(ready: Ready, until: float | None) -> Course:
     report, program = solution.report[0], compiled(system)
     endless = endemic and until is None
     is_limit = endless and is_level(system, solution.report)[0]
-    peak = Peak(None if is_limit else float(report[r.PEAK_TIME]), float(report[r.PEAK]))
+    time = float(peak_times(ready, solution.report, endemic)[0])
+    peak = Peak(None if is_limit else time, float(report[r.PEAK]))
     incidence = _peak_incidence(ready, report, endless)
     if endless:
         if is_unbounded(ready, solution.report, np.array([is_limit]))[0]:

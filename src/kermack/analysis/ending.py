@@ -22,6 +22,7 @@ from kermack.units import DAYS_IN
 
 FOR_EVER = 1e12  # units of time
 _MOST_STEPS = 2e7  # of a fixed length, before an epidemic is taken not to end
+_LINGERS = 1 - 1e-9  # at an R0 of 1 the infected fall as 1 / t, and their total has no limit
 
 
 @lru_cache(maxsize=256)
@@ -83,7 +84,7 @@ def _persists(ready: Ready, idle: tuple[int, ...]) -> np.ndarray:
         return np.full(ready.count, bool(lasting))
     state = with_immune(system, settle(system, late.values, late.basic().state)[0], spent, 0.0)
     invasion = effective(system, late.values, state, ready.step)
-    found = np.asarray(~(invasion.reproduction_number < 1))
+    found = np.asarray(~(invasion.reproduction_number < _LINGERS))
     if system.follows_time:  # it may invade at other times, unless no rates would let it
         return np.asarray(invasion.reproduction_number > 0) | (not spent)
     if len(rows := np.flatnonzero(~found & (invasion.reproduction_number > 0))):
@@ -152,11 +153,16 @@ def run_through(
     until: float | None,
     tolerance: float = TOLERANCE,
     workers: int = 1,
+    longest: float | None = None,
     **choices: Any,
 ) -> Solution:
-    """The summaries of each run up to `until`, or else to the end of its epidemic."""
+    """The summaries of each run up to `until`, or else to the end of its epidemic.
+
+    Fixed steps do not lengthen as it fades, so they give up after the time `longest`.
+    """
     start, step = ready.model.clock.start, ready.model.step
-    end = start + (_MOST_STEPS * step if step else FOR_EVER) if until is None else until
+    span = min(_MOST_STEPS, (longest or FOR_EVER) // step + 1) * step if step else FOR_EVER
+    end = start + span if until is None else until
     method = ready.method(tolerance=tolerance, summarise=True, to_the_end=until is None, **choices)
     return solve(ready.system, ready.runs(), np.array([start, end]), method, workers)
 

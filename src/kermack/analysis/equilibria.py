@@ -14,7 +14,7 @@ from kermack.engine.method import Method
 from kermack.engine.solver import solve
 
 MOST_STATES = 300
-_ZERO = 1e-9  # of the largest entry of the Jacobian
+_ZERO = 1e-9  # of the largest derivative of a rate, since those may cancel in the Jacobian
 
 
 @dataclass(frozen=True)
@@ -129,9 +129,9 @@ def _judged(ready: Ready, kind: str, state: np.ndarray) -> Equilibrium:
     derivatives = field.rate_derivatives(system, ready.values, state[None], live)
     derivatives = field.capped(system, derivatives, live, ready.step)
     jacobian = np.nan_to_num(field.jacobian(field.stoichiometry(system)[live], derivatives)[0])
-    basis = _free_directions(ready, live, state)
-    values = np.linalg.eigvals(basis.T @ jacobian @ basis).astype(complex)
-    tiny = _ZERO * np.abs(jacobian).max()
+    values = _eigenvalues(jacobian)
+    values = values[np.argsort(-np.abs(values))[: _free_directions(ready, live, state)]]
+    tiny = _ZERO * np.abs(np.nan_to_num(derivatives)).max(initial=0.0)
     values = np.where(np.abs(values.real) > tiny, values.real, 0.0) + 1j * np.where(
         np.abs(values.imag) > tiny, values.imag, 0.0
     )
@@ -145,8 +145,17 @@ def _judged(ready: Ready, kind: str, state: np.ndarray) -> Equilibrium:
     )
 
 
-def _free_directions(ready: Ready, live: list[int], state: np.ndarray) -> np.ndarray:
-    """The directions in which the state can move: a conserved total would add a zero eigenvalue."""
+def _eigenvalues(matrix: np.ndarray) -> np.ndarray:
+    """Block by block, since rounding splits one that two blocks share by its square root."""
+    from scipy.sparse.csgraph import connected_components
+
+    count, block = connected_components(matrix != 0, connection="strong")
+    parts = (matrix[np.ix_(block == k, block == k)] for k in range(count))
+    return np.concatenate([np.linalg.eigvals(part) for part in parts]).astype(complex)
+
+
+def _free_directions(ready: Ready, live: list[int], state: np.ndarray) -> int:
+    """In how many the state can move. Each conserved total adds a zero eigenvalue to theirs."""
     size = len(live) * state.shape[1]
     probes = (
         (state.sum() or 1.0)
@@ -156,5 +165,5 @@ def _free_directions(ready: Ready, live: list[int], state: np.ndarray) -> np.nda
     slopes = np.nan_to_num(
         field.slopes(ready.system, ready.values, probes)[:, live].reshape(len(probes), -1)
     )
-    _, weights, directions = np.linalg.svd(slopes, full_matrices=False)
-    return np.asarray(directions[weights > 1e-12 * weights[0]].T)
+    weights = np.linalg.svd(slopes, compute_uv=False)
+    return int((weights > 1e-12 * weights[0]).sum())

@@ -17,6 +17,7 @@ from kermack.engine.method import TOLERANCE
 from kermack.language.evaluation import Values
 from kermack.language.system import System
 from kermack.result import Notice
+from kermack.units import DAYS_IN
 
 _LEVEL = 1e-6  # a peak this close to the last value is a limit that is never reached
 
@@ -51,18 +52,26 @@ def outcomes(
         if len(rows):
             part = ready if len(rows) == ready.count else ready.take(rows)
             end = ready.model.clock.start + (span or long_span(part)) if is_endless else until
-            solution = run_through(part, end, tolerance, workers, **choices)
+            longest = span and max(10 * span, 10 * DAYS_IN["year"] / DAYS_IN[part.model.time_unit])
+            solution = run_through(part, end, tolerance, workers, longest, **choices)
             if ready.count == 1 and choices.get("stiff", True):
                 raise_failure(part.system, part.runs(), solution)
             report[rows] = solution.report
     level = endless & is_level(ready.system, report)
     return Outcomes(
         np.where(is_unbounded(ready, report, level), np.inf, report[:, r.PEAK]),
-        np.where(level, np.nan, report[:, r.PEAK_TIME]),
+        np.where(level, np.nan, peak_times(ready, report, endemic)),
         np.where(endless, np.nan, report[:, r.TOTAL]),
         endemic,
         report[:, r.TROUGH],
     )
+
+
+def peak_times(ready: Ready, report: np.ndarray, endemic: np.ndarray | bool) -> np.ndarray:
+    """A run that rises to a level peaks at its end, and not where rounding puts the top."""
+    has_risen = report[:, r.PEAK_TIME] > ready.model.clock.start
+    at_end = endemic & has_risen & is_level(ready.system, report)
+    return np.where(at_end, report[:, r.END], report[:, r.PEAK_TIME])
 
 
 def below_one_person(ready: Ready, troughs: np.ndarray, where: str = "") -> tuple[Notice, ...]:

@@ -17,8 +17,9 @@ from kermack.engine.method import DYNAMICS, Method
 from kermack.errors import InputError, nearest
 from kermack.language import checks, initial, runs, sources
 from kermack.language.evaluation import Value, Values, evaluate_all
-from kermack.language.expression import vanishes
+from kermack.language.expression import rewriter, vanishes
 from kermack.language.model import Model
+from kermack.language.structure import first_piece
 from kermack.language.system import System, lower
 from kermack.result import Notice
 from kermack.units import Clock, When, moment
@@ -216,8 +217,11 @@ def _solved_on_baseline(model: Model, columns: Values) -> tuple[Model, tuple[str
         raise model.place("R0").error(
             f"R0 sets '{name}', which is varied too. Keep one of the two."
         )
+    structure = model.structure
+    at_first = [rewriter(first_piece)(flow.rate) for flow in structure.flows if flow.when is None]
+    decisive = set().union(*(expr.names for expr in (*at_first, *structure.sizes.values())))
     for lacking in checks.missing_names(model):
-        if lacking in columns:
+        if lacking in columns and lacking in decisive:
             raise model.place("R0").error(
                 f"R0 is solved once, on the baseline, where '{lacking}' has no value. Give it one, "
                 "or vary R0 as well to hold it in every run."
@@ -230,7 +234,9 @@ def _solved_on_baseline(model: Model, columns: Values) -> tuple[Model, tuple[str
 def _with_reproduction_number(ready: Ready, name: str, by_run: bool) -> Ready:
     model = ready.model
     if reason := ready.obstacle():
-        raise model.place("R0").error(f"R0 cannot be set, since {reason}.")
+        raise model.place("R0").error(
+            f"R0 cannot be set, since {reason}. Give '{name}' a value in its place."
+        )
     value = solve_for(
         lambda x: ready.changed({name: x}).basic().reproduction_number,
         ready.values["R0"],

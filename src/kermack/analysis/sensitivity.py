@@ -41,7 +41,8 @@ def elasticities(
     names = [name for name in structure.parameters if name not in timing][:MOST_PARAMETERS]
     if not names:
         return {}
-    factors = np.exp(_NUDGE * np.vstack([np.eye(len(names)), -np.eye(len(names))]))
+    steps = np.eye(len(names))
+    factors = np.exp(_NUDGE * np.vstack([steps, -steps, 0 * steps[0]]))
     around = ready.changed(
         {name: ready.values[name] * factors[:, [k]] for k, name in enumerate(names)}, len(factors)
     )
@@ -50,12 +51,33 @@ def elasticities(
     if has_number:
         found = {"R0": around.basic().reproduction_number, **found}
     with np.errstate(all="ignore"):
-        logs = {key: np.log(values).reshape(2, -1) for key, values in found.items()}
-        slopes = {
-            key: np.round((up - down) / (2 * _NUDGE), 7) + 0.0 for key, (up, down) in logs.items()
-        }
+        slopes = {key: _slopes(np.log(values)) for key, values in found.items()}
+        if (at_start := course.peak_time == ready.model.clock.start)[-1]:
+            slopes["peak_size"] = _slopes(np.log(course.peak_size), at_start)
     return {
         key: dict(zip(names, values.tolist(), strict=True))
         for key, values in slopes.items()
         if np.isfinite(values).any()
     }
+
+
+def _slopes(logs: np.ndarray, is_alike: np.ndarray | None = None) -> np.ndarray:
+    """From the runs nudged up, those nudged down, and last the run itself.
+
+    A nudge that crosses a kink, as by starting an epidemic, is not `is_alike` and is left out.
+    """
+    used = np.ones(len(logs), bool) if is_alike is None else is_alike
+    up, down = np.where(used, logs, logs[-1])[:-1].reshape(2, -1)
+    width = _NUDGE * used[:-1].reshape(2, -1).sum(axis=0)
+    return np.asarray(np.round((up - down) / width, 7) + 0.0)
+
+
+def ignores_the_recovered(ready: Ready) -> bool:
+    """Whether infection goes by a share, such as I / (S + I), whose total has nobody removed."""
+    structure, infection = ready.model.structure, ready.model.structure.infection
+    removed = set(structure.people) - {*infection.infected, *infection.susceptible}
+    if not removed or any(structure.flows[k].rate.names & removed for k in infection.new):
+        return False
+    basic = ready.basic()
+    fewer = effective(ready.system, ready.values, basic.state / 2, ready.step)
+    return bool(np.allclose(fewer.reproduction_number, basic.reproduction_number))

@@ -36,6 +36,7 @@ from kermack.engine.tsitouras import (
 
 FIRST_STEP = 0.1  # in the model's unit of time; error control corrects it within a few steps
 CHECK_EVERY = 512  # steps between looks at a run's progress
+NEGLIGIBLE = 1e-9  # a negative rate this share of the largest is rounding at an empty state
 STIFF_PRODUCT = 0.5  # of step and eigenvalue, above which stability and not accuracy sets the step
 
 
@@ -148,20 +149,22 @@ def diagnose(w: Work, lane: int, end: float, options: Rows, report: Rows) -> int
 
     The test for stiffness is that of Hairer and Wanner, volume II, section IV.2.
     """
-    worst, worst_rate, slopes, states = -1, 0.0, 0.0, 0.0
+    worst, worst_rate, top_rate, slopes, states = -1, 0.0, 0.0, 0.0, 0.0
     for i in range(w.size):
         for rate in (w.k1[i, lane], w.k2[i, lane], w.k7[i, lane]):
             if i >= w.n and not -np.inf < rate < np.inf:
                 report[r.CULPRIT] = i - w.n
                 return r.UNDEFINED_RATE if w.lane[H, lane] <= _least_step(w, lane) else r.DONE
-            if i >= w.n and rate < worst_rate:
-                worst, worst_rate = i - w.n, rate
-        if i < w.n:
+        if i >= w.n:  # only k1 is at a state that was reached: a trial may overshoot zero
+            top_rate = larger(w.k1[i, lane], top_rate)
+            if w.k1[i, lane] < worst_rate or worst < 0:
+                worst, worst_rate = i - w.n, w.k1[i, lane]
+        else:
             slopes += magnitude(w.k7[i, lane] - w.k6[i, lane])
             states += magnitude(w.new[i, lane] - w.stage[i, lane])
     t, h, steps = w.lane[T, lane], w.lane[H, lane], w.lane[STEPS, lane]
     stalled = h <= _least_step(w, lane)
-    if w.lane[SINKING, lane] < 0.0 or (stalled and worst >= 0):
+    if w.lane[SINKING, lane] < 0.0 or (stalled and worst_rate < -NEGLIGIBLE * top_rate):
         report[r.CULPRIT] = worst
         return r.NEGATIVE_RATE
     patience = options[r.PATIENCE]

@@ -110,7 +110,7 @@ class StiffRun:
         while solver.status == "running":
             solver.step()
             self.steps += 1
-            if solver.status == "failed" or self.steps > _MOST_STEPS:
+            if solver.status == "failed" or self.steps > _MOST_STEPS or np.isnan(solver.y).any():
                 raise _Failed(r.STIFF)
             dense, reached = solver.dense_output(), solver.t
             falling = [i for i in self.draining if solver.y[i] < 0 and i not in held]
@@ -121,6 +121,9 @@ class StiffRun:
             if emptied is not None:
                 self.z[emptied] = 0.0
             now = self._carrying()
+            if now <= TINY < carrying:  # LSODA's difference quotients overflow on so few
+                self.z[: self.n] *= self.infected[: self.n] == 0
+                return
             rescale = now > TINY and not carrying / _RESCALE <= now <= carrying * _RESCALE
             if emptied is not None or rescale or self.z[held].any():
                 return

@@ -78,10 +78,9 @@ def controls(request: Request) -> dict[str, Any]:
     first = model.compartments[0]
     if "N" in model.sizes and first not in sizes and found.infected:
         sizes.setdefault("N", _STARTS["N"])
-    if not any(sizes.get(name) for name in found.infected or model.compartments):
-        sizes |= {
-            name: 1.0 if found.infected else 100.0 for name in infected if name in model.sizes
-        }
+    is_seeded = any(sizes.get(name) for name in found.infected or model.compartments)
+    seeds = [name for name in infected if name in model.sizes and not is_seeded]
+    sizes |= dict.fromkeys(seeds, 1.0 if found.infected else 100.0)
     names = [name for name in model.sizes if name in sizes or name not in ("N", first)]
     starts = dict(_STARTS)
     if re.search(r"\bN\*beta/", found.R0_formula or ""):
@@ -91,12 +90,19 @@ def controls(request: Request) -> dict[str, Any]:
             "name": n,
             "value": starts.get(n, 0.3) if v is None else v,
             "given": v is not None,
+            "free": v is None,
             "size": False,
         }
         for n, v in model.parameters.items()
     ]
     people = [
-        {"name": n, "value": sizes.get(n, 0.0), "given": model.sizes[n] is not None, "size": True}
+        {
+            "name": n,
+            "value": sizes.get(n, 0.0),
+            "given": model.sizes[n] is not None,
+            "free": model.sizes[n] is None and n in seeds,
+            "size": True,
+        }
         for n in names
     ]
     return {"controls": rates + people, "unit": model.time_unit}
@@ -149,16 +155,15 @@ def run(request: Request) -> dict[str, Any]:
             else f"{digits.at_moment(found.model, found.peak.time)}"
         )
         figures.append(("Peak", digits.number(found.peak.size, 3), when))
-        total = "no end" if found.endemic else digits.number(found.total_infected, 3)
-        figures.append(
-            (
-                "Infected in all",
-                total,
-                "it stays endemic"
-                if found.endemic
-                else f"{digits.percent(found.attack_rate)} of everybody",
+        total = (
+            ("no end", "it stays endemic" if found.endemic else "it fades too slowly")
+            if found.total_infected is None
+            else (
+                digits.number(found.total_infected, 3),
+                f"{digits.percent(found.attack_rate)} of everybody",
             )
         )
+        figures.append(("Infected in all", *total))
         figures.append(("Share to vaccinate", digits.percent(found.herd_immunity), ""))
     if (summary := simulation.summary) and "died_out_early" in summary:
         figures.append(

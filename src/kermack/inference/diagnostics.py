@@ -24,6 +24,7 @@ _WIDE_R0 = math.log(8.0)
 _VAGUE = 1.5  # a standard error in log units beyond which a Gaussian approximation is worthless
 _FEW = 20  # counts
 _RARE = 3.1  # a normal deviate that chance exceeds once in a thousand
+_UNCOMMON = 2.3  # and once in a hundred
 # What to supply first: the things that are usually known from elsewhere.
 _KNOWN_ELSEWHERE = (un.POPULATION, un.RATE, un.DURATION, un.REPORTING, un.FRACTION, un.FACTOR)
 
@@ -221,7 +222,7 @@ def about_residuals(problem: Problem, point: np.ndarray, expected: np.ndarray) -
                 f"{column} scatters {math.sqrt(ratio):.2g} times as much as Poisson noise allows, "
                 "so the intervals are too narrow. Use --noise negbin.",
             )
-        elif ratio > 0.3 and (_runs_deviate(own) < -_RARE or _lag_deviate(own) > _RARE + 0.5):
+        elif ratio > 0.3 and _has_runs(own, problem.family, spread[rows]):
             remedy = (
                 "a shorter --vary-every"
                 if problem.knots
@@ -240,6 +241,12 @@ def about_residuals(problem: Problem, point: np.ndarray, expected: np.ndarray) -
                 f"{spread[rows].max():.2g}), so the curve explains little. Try --weekly, "
                 "--under-reported or --estimate N, or another model.",
             )
+
+
+def _has_runs(residuals: np.ndarray, family: str, spread: np.ndarray) -> bool:
+    """Much noise is itself a sign of a misfit, so less evidence is asked for with it."""
+    limit = _UNCOMMON if family == "negbin" and spread.max() > 0.5 else _RARE
+    return _runs_deviate(residuals) < -limit or _lag_deviate(residuals) > limit + 0.5
 
 
 def _chi_squared_deviate(ratio: float, freedom: float) -> float:

@@ -1,7 +1,7 @@
 """The end of an interval whose profile has a kink, as a peak has between two steps or two waves.
 
-Where every unknown's interval is closed, so is that of whatever is derived from them. Its end is
-the quantity's extreme among the points within the threshold, which is sought without slopes, by
+Where the data bound the unknowns, they bound what is derived from them. The end is then the
+quantity's extreme among the points within the threshold, which is sought without slopes, by
 differential evolution (Storn and Price 1997, J. Glob. Optim. 11, 341).
 """
 
@@ -25,10 +25,13 @@ def mend_sides(
     objective: Objective, derived: Derived, sides: Sequence[Side], best: float, threshold: float
 ) -> None:
     moving = set(objective.unknowns.moving.tolist())
-    if any(side.end is None for side in sides if side.key in moving):
+    loose = [side for side in sides if side.end is None and side.key in (*moving, "R0")]
+    if any(side.sign > 0 or side.key == "R0" for side in loose):
         return
     known = np.array([stop.point for side in sides for stop in side.trail])
     for side in _doubtful(derived, sides):
+        if loose and side.key not in COURSE:  # it may be the inverse of a rate that can be 0
+            continue
         found = _extreme(objective, derived, side, known, best + threshold**2 / 2)
         if found and (side.end is None or side.sign * (found[0] - side.end) > 0):
             side.inner, side.end = Stop(found[0], threshold, found[1]), found[0]

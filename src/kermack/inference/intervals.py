@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -22,6 +22,8 @@ from kermack.inference.search import ENOUGH, ROUNDS
 MOST_PROFILED = 12  # unknowns
 _MOST_MOVES = 6
 _VAGUE = 3.0  # a standard error, in log units, at which the curvature says nothing
+_FAR_BELOW = 4.0  # its interval's upper end, in log units: an estimate that is as good as 0
+_SOLVED = 1e-6  # the relative error of a peak or a total
 _EXACT = 1e-6  # a misfit this small beside the counts is the solver's own
 
 
@@ -56,7 +58,10 @@ class Intervals:
 
     def estimate(self, key: Key) -> Estimate:
         low, high = self.sides[key]
-        values = (self.natural(key, value) for value in (low.trail[0].at, low.end, high.end))
+        places = low.trail[0].at, low.end, high.end
+        if key in COURSE and low.end is not None and high.end is not None:
+            places = places if high.end - low.end > _SOLVED else (places[0],) * 3
+        values = (self.natural(key, value) for value in places)
         return Estimate(*values, unit_of(self.derived.problem, self.name(key)))  # type: ignore[call-arg, arg-type]
 
     def curve(self, key: Key) -> list[tuple[float, float]]:
@@ -120,6 +125,11 @@ def _by_profiles(
         return _all_sides(objective, derived, keys, start, best, threshold)
 
     sides = around(0)
+    for start in _lifted(objective, sides, optima.points[0]):
+        for side in profile(objective, derived, keys, start, best, threshold):
+            own = sides[side.key][side.sign > 0]
+            if side.end is not None and own.end is not None and own.sign * (side.end - own.end) > 0:
+                own.end, own.inner, own.trail = side.end, side.inner, own.trail + side.trail[1:]
     rivals: list[int] = []
     for k in np.flatnonzero(optima.converged & (optima.values < best + threshold**2 / 2))[:6]:
         known = [0, *rivals]
@@ -137,6 +147,24 @@ def _by_profiles(
                     ):
                         own.end, own.inner = other.end, other.inner
     return Intervals(optima, derived, sides, threshold, "profile", tuple(optima.points[rivals]))
+
+
+def _lifted(
+    objective: Objective, sides: dict[Key, tuple[Side, Side]], point: np.ndarray
+) -> Iterator[tuple[np.ndarray, float, np.ndarray]]:
+    """Starts a quarter of the way up the interval of each unknown that is as good as 0.
+
+    On the logarithmic scale such an unknown has no slope, so other profiles would hold it there.
+    """
+    is_log = ~objective.unknowns.marks(un.TIME, un.REAL)
+    for k in objective.unknowns.moving.tolist():
+        high = sides[k][1] if k in sides and is_log[k] else None
+        if high and high.end is not None and high.end - point[k] > _FAR_BELOW:
+            end = high.inner.point
+            plainly = np.logaddexp(point + math.log(0.75), end + math.log(0.25))
+            start = np.where(is_log, plainly, 0.75 * point + 0.25 * end)[None]
+            if np.isfinite(value := float(objective.at(start)[0])):
+                yield start[0], value, minimise(objective, start, 1, ENOUGH).curvature[0]
 
 
 def _all_sides(

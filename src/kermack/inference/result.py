@@ -161,7 +161,8 @@ class Fit(Result):
         ready = problem.ready(np.vstack([self._point, self._draws[:400]]))
         numbers = reproduction_over_time(ready, times, problem.solution(ready, times).values)
         skip = bool(problem.knots)
-        low, high = np.nanquantile(numbers[1:, skip:], [0.025, 0.975], axis=0)
+        with np.errstate(invalid="ignore"):  # it is infinite where nobody recovers
+            low, high = np.nanquantile(numbers[1:, skip:], [0.025, 0.975], axis=0)
         found = timed(model, times[skip:]) | {
             "R_effective": numbers[0, skip:],
             "lower": low,

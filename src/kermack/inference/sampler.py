@@ -15,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kermack.errors import ComputationError
+from kermack.inference import unknowns as un
 from kermack.inference.convergence import effective_size, rhat
 from kermack.inference.mixture import Mixture
 from kermack.inference.objective import Objective
@@ -25,6 +26,7 @@ from kermack.workers import each, progress
 
 ENSEMBLES, WALKERS, KEPT = 4, 128, 16  # KEPT is the draws from each walker
 MOST_RHAT, LEAST_DRAWS = 1.01, 1000
+_TIGHT = 2.0  # in log units above the median: a longer tail suits only the logarithmic scale
 _WARM_UP = 16
 _ROUNDS = (32, 64, 128, 256, 512, 1024, 2048)
 # Walkers that never moved would each count as one effective draw, so more is asked of each.
@@ -43,6 +45,35 @@ def judge(draws: np.ndarray) -> tuple[float, float]:
     """The effective size and R-hat of one quantity's draws (ensembles, walkers, draws)."""
     by_time = draws.transpose(0, 2, 1).reshape(len(draws), -1)
     return effective_size(draws.reshape(len(draws), -1)), rhat(by_time)
+
+
+class _Proposal:
+    """Independent proposals, with the logarithms that are marked `plain` undone.
+
+    A ridge such as beta - gamma is straight on the plain scale, and bends where gamma nears 0 on
+    the logarithmic one. Proposals on that scale alone seldom reach the tail.
+    """
+
+    def __init__(
+        self, cloud: np.ndarray, plain: np.ndarray, parts: int, rng: np.random.RandomState
+    ) -> None:
+        self.plain, self.shift = plain, np.median(cloud[:, plain], axis=0)
+        self.mixture = Mixture.fitted(self._undone(cloud), parts, rng)
+
+    def _undone(self, points: np.ndarray) -> np.ndarray:
+        found = points.copy()
+        found[:, self.plain] = np.exp(np.minimum(points[:, self.plain] - self.shift, 100.0))
+        return found
+
+    def __call__(
+        self, points: np.ndarray, rng: np.random.RandomState
+    ) -> tuple[np.ndarray, np.ndarray]:
+        new = self.mixture.draw(len(points), rng)
+        is_valid = np.asarray((new[:, self.plain] > 0).all(axis=1))
+        new[:, self.plain] = np.log(np.maximum(new[:, self.plain], 1e-300)) + self.shift
+        both = np.concatenate([points, np.where(is_valid[:, None], new, points)])
+        densities = self.mixture.log_density(self._undone(both)) + both[:, self.plain].sum(axis=1)
+        return both[len(points) :], densities[: len(points)] - densities[len(points) :]
 
 
 class _Ensemble:
@@ -91,19 +122,13 @@ class _Ensemble:
 
         size, history = self.history.shape[2], self.history
         cloud = history[len(history) // 3 :: max(1, len(history) // KEPT)].reshape(-1, size)
-        mixture = Mixture.fitted(
-            cloud, 1 if steps < _ROUNDS[0] else 3 if steps == _ROUNDS[0] else 10, self.rng
-        )
-
-        def propose(
-            points: np.ndarray, rng: np.random.RandomState
-        ) -> tuple[np.ndarray, np.ndarray]:
-            new = mixture.draw(len(points), rng)
-            densities = mixture.log_density(np.concatenate([points, new]))
-            return new, densities[: len(points)] - densities[len(points) :]
-
+        parts = 1 if steps < _ROUNDS[0] else 3 if steps == _ROUNDS[0] else 10
+        is_log = ~self.objective.unknowns.marks(un.TIME, un.REAL)
+        middle, top = np.quantile(cloud, [0.5, 0.99], axis=0)
+        plain = is_log & (top - middle < _TIGHT)
         moves = [
-            (emcee.moves.MHMove(propose), 0.8),
+            (emcee.moves.MHMove(_Proposal(cloud, np.zeros(size, bool), parts, self.rng)), 0.4),
+            (emcee.moves.MHMove(_Proposal(cloud, plain, parts, self.rng)), 0.4),
             (emcee.moves.DEMove(), 0.12),
             (emcee.moves.DEMove(gamma0=0.15), 0.08),
         ]

@@ -13,7 +13,7 @@ from kermack.inference import unknowns as un
 from kermack.inference.objective import Objective, Rough
 from kermack.inference.optimiser import Searches, minimise
 from kermack.inference.problem import Problem
-from kermack.inference.starts import likely_points, rescaled
+from kermack.inference.starts import across_sizes, likely_points, rescaled
 
 ENOUGH = 1e-7  # of log-likelihood
 ROUNDS = 250
@@ -52,6 +52,12 @@ def search(problem: Problem, roughly: bool = False) -> Found:
     ).ranked()
     if not np.isfinite(optima.values[0]):
         return _without_any_run(problem, points)
+    if len(others := across_sizes(problem, optima.points[0])):
+        others = minimise(rough, others, 6 + 4 * size, 0.03, compete=True).ranked().points
+        others = with_noise(problem, _distinct(others)[: 1 + kept // 3])
+        optima = minimise(
+            objective, np.vstack([optima.points, others]), ROUNDS, ENOUGH, compete=True
+        ).ranked()
     return Found(problem, optima, np.median(starts, axis=0))
 
 

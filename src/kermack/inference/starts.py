@@ -44,9 +44,7 @@ def likely_points(problem: Problem, count: int, rng: np.random.Generator) -> Arr
     points = low + shares * (high - low)
     for k, unknown in enumerate(unknowns):
         if unknown.role == un.OTHER and unknown.prior is None:  # it may be a number of people
-            points[::3, k] = rng.uniform(
-                -9, np.log(np.abs(problem.y).sum() * 30 + 1), len(points[::3])
-            )
+            points[::3, k] = rng.uniform(*_any_size(problem), len(points[::3]))
         if unknown.guess is not None and unknown.role != un.TRANSMISSION:
             points[::2, k] = _coordinate(problem, k, unknown.guess)
     with np.errstate(all="ignore"):
@@ -56,6 +54,20 @@ def likely_points(problem: Problem, count: int, rng: np.random.Generator) -> Arr
         if unknown.guess is not None:
             points[0, k] = _coordinate(problem, k, unknown.guess)
     return unknowns.clipped(level_walk(problem, points))
+
+
+def _any_size(problem: Problem) -> tuple[float, float]:
+    return -9.0, float(np.log(np.abs(problem.y).sum() * 30 + 1))
+
+
+def across_sizes(problem: Problem, point: Array) -> Array:
+    """`point` with each unknown of no known role, such as a capacity, at every size in turn."""
+    sizes, unknowns = np.arange(*_any_size(problem)), problem.unknowns
+    free = [] if problem.stiff or problem.knots else unknowns.positions(un.OTHER)
+    points = np.tile(point, (len(free), len(sizes), 1))
+    for rows, k in zip(points, free, strict=True):
+        rows[:, k] = sizes
+    return unknowns.clipped(points.reshape(-1, len(point)))
 
 
 def _coordinate(problem: Problem, position: int, value: float) -> float:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kermack.errors import listing
-from kermack.language.evaluation import evaluate
+from kermack.language.evaluation import Value, evaluate
 from kermack.language.expression import Call, Expr, Name, Number, divided, factors, rewriter, total
 from kermack.language.statements import Flow
 
@@ -126,17 +126,31 @@ def _generic(rate: Expr, compartments: Sequence[str]) -> Expr:
             return total(node.args[1:])
         if node.names == {""} and node.function not in ("*", "/", "neg"):
             return Name("")
-        terms = node.args if node.function == "+" and node.names & known else ()
-        if terms and not any(isinstance(t, Call) and t.function == "neg" for t in terms):
-            # Kept small, or the imports in (I + eta) / N would make the share fall with I.
-            return total(term if term.names & known else Number(0.01) for term in terms)
+        if node.function == "*":
+            return Call("*", tuple(map(with_few_imports, node.args)))
+        if node.function == "/":
+            return Call("/", (with_few_imports(node.args[0]), node.args[1]))
         return node
+
+    def with_few_imports(factor: Expr) -> Expr:
+        """More would make the share (I + eta) / N fall with I."""
+        terms = factor.args if isinstance(factor, Call) and factor.function == "+" else ()
+        if factor.names & known and terms and not any(_is_negated(term) for term in terms):
+            return total(term if term.names & known else Number(0.01) for term in terms)
+        return factor
 
     return rewriter(rule)(rate)
 
 
-def _probe(rate: Expr, sizes: Mapping[str, object]) -> np.ndarray:
-    return np.asarray(np.nan_to_num(np.abs(evaluate(rate, {**sizes, "": 0.5}))))
+def _is_negated(term: Expr) -> bool:
+    return isinstance(term, Call) and term.function == "neg"
+
+
+def _probe(rate: Expr, sizes: Mapping[str, Value]) -> np.ndarray:
+    found = evaluate(rate, {**sizes, "": 0.5})
+    if np.isnan(found).any():  # as (1 - beta / N) ^ I is among so few
+        found = evaluate(rate, {name: 1e4 * size for name, size in sizes.items()} | {"": 0.5})
+    return np.asarray(np.nan_to_num(np.abs(found)))
 
 
 def _drivers(flow: Flow, compartments: Sequence[str]) -> set[str]:

@@ -132,6 +132,9 @@ class Simulation(Result):
                 return found | {"bands": self._outbreaks.described_bands(self._times, self.columns)}
         return found | {"table": self._columns()}
 
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_solved": self._raw, "_ready": self._ready, "_prepared": None}
+
     def _sources(self) -> tuple[Path, ...]:
         return self.model.sources
 

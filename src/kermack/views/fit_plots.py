@@ -7,7 +7,7 @@ import numpy as np
 from kermack.inference.result import Fit
 from kermack.inference.series import Series
 from kermack.views import canvas as cv
-from kermack.views.trajectories import finish_reproduction
+from kermack.views.trajectories import drawable, finish_reproduction
 
 
 def series_panels(fit: Fit, canvas: cv.Canvas) -> list[cv.Axes]:
@@ -172,7 +172,7 @@ def draw_traces(fit: Fit, canvas: cv.Canvas) -> None:
 def draw_reproduction(fit: Fit, canvas: cv.Canvas) -> None:
     found, model, (ax,) = fit._over_time, fit._problem.model, canvas.panels()
     times = cv.on_clock(model, found["time"])
-    ax.plot(times, found["R_effective"], color=cv.BLUE, linewidth=2, label="Estimate")
+    ax.plot(times, drawable(found["R_effective"]), color=cv.BLUE, linewidth=2, label="Estimate")
     ax.fill_between(
         times,
         found["lower"],

@@ -56,12 +56,13 @@ def summarise(found: Any) -> Summary:
             f"{row[2]} ({row[4]}) for {'' if problem.counts.dated else 'time '}{row[1]}"
             for row in ends
         )
+        last = "increase" if series.measure.kind == "cumulative" else "count"
         lead.append(
-            f"The last count of {target} was {number(series.values[-1])}. With 95% intervals, the "
+            f"The last {last} of {target} was {number(series.values[-1])}. With 95% intervals, the "
             f"forecast is {expected}."
         )
         figures += [
-            Figure("Last count", number(series.values[-1]), target),
+            Figure(f"Last {last}", number(series.values[-1]), target),
             *(
                 Figure(row[1] if problem.counts.dated else f"Time {row[1]}", row[2], row[4])
                 for row in ends

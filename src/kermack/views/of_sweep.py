@@ -41,6 +41,7 @@ def summarise(found: Sweep) -> Summary:
     }
     ranges = listing(
         f"{word} from {number(np.nanmin(v), 3)} to {number(np.nanmax(v), 3)}"
+        + " in those that have one" * bool(np.isnan(v).any())
         for word, v in known.items()
     )
     lead = [f"These {found.outcomes['R0'].size:,} runs give {ranges}."]

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from kermack.analysis.preparation import Ready
+from kermack.errors import InputError
 from kermack.simulation import tracing
 from kermack.views import canvas as cv
 from kermack.views.canvas import Canvas
@@ -190,15 +191,28 @@ def _direction(ax: cv.Axes, x: np.ndarray, y: np.ndarray, colour: str) -> None:
 
 
 def draw_reproduction(ready: Ready, until: float | None, canvas: Canvas) -> None:
-    trace, (ax,) = tracing.trace(ready, until), canvas.panels()
+    trace = tracing.trace(ready, until)
+    numbers, (ax,) = drawable(trace.reproduction()[0]), canvas.panels()
     ax.plot(
         cv.on_clock(ready.model, trace.times),
-        trace.reproduction()[0],
+        numbers,
         color=cv.BLUE,
         linewidth=2,
         label="Effective reproduction number",
     )
     finish_reproduction(ax, ready.model)
+
+
+def drawable(reproduction_numbers: np.ndarray) -> np.ndarray:
+    if (
+        np.isinf(reproduction_numbers[0])
+        and not (np.nan_to_num(reproduction_numbers, posinf=0) > 0).any()
+    ):
+        raise InputError(
+            "R_effective cannot be drawn: it is unbounded, since the infectious stay so for ever. "
+            "Choose another kind of plot."
+        )
+    return reproduction_numbers
 
 
 def finish_reproduction(ax: cv.Axes, model: Any) -> None:

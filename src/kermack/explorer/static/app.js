@@ -122,7 +122,8 @@ async function useText(kept) {
   const valueOf = (control) => (control.given ? control.value : (kept[control.name] ?? control.value));
   const sizes = answer.controls.filter((control) => control.size);
   const people = Math.max(...sizes.map(valueOf), 1);
-  state.controls = answer.controls.map((control) => new Control(control, valueOf(control), people, !control.size && !control.given, moved));
+  const isFree = (control) => control.free && !(control.size && Object.hasOwn(opening.values, control.name));
+  state.controls = answer.controls.map((control) => new Control(control, valueOf(control), people, isFree(control), moved));
   $("controls").replaceChildren(...state.controls.map((control) => control.node));
   Object.assign(state, { text, unit: answer.unit });
   $("span-label").textContent = `Length (${answer.unit}s)`;
