@@ -27,6 +27,7 @@ from kermack.workers import each, progress
 ENSEMBLES, WALKERS, KEPT = 4, 128, 16  # KEPT is the draws from each walker
 MOST_RHAT, LEAST_DRAWS = 1.01, 1000
 _TIGHT = 2.0  # in log units above the median: a longer tail suits only the logarithmic scale
+_NEAR_ZERO = 0.7  # and below it
 _WARM_UP = 16
 _ROUNDS = (32, 64, 128, 256, 512, 1024, 2048)
 # Walkers that never moved would each count as one effective draw, so more is asked of each.
@@ -76,6 +77,14 @@ class _Proposal:
         return both[len(points) :], densities[: len(points)] - densities[len(points) :]
 
 
+def _scales(unknowns: un.Unknowns, cloud: np.ndarray) -> list[np.ndarray]:
+    """For each proposal, what it takes plainly. A second one pays where an unknown nears 0."""
+    low, middle, top = np.quantile(cloud, [0.01, 0.5, 0.99], axis=0)
+    plain = ~unknowns.marks(un.TIME, un.REAL) & (top - middle < _TIGHT)
+    is_bent = (plain & ~unknowns.marks(un.NOISE) & (middle - low > _NEAR_ZERO)).any()
+    return [np.zeros_like(plain), plain][: 1 + int(is_bent)]
+
+
 class _Ensemble:
     def __init__(
         self, objective: Objective, modes: Searches, stream: np.random.SeedSequence, halt: Event
@@ -123,12 +132,10 @@ class _Ensemble:
         size, history = self.history.shape[2], self.history
         cloud = history[len(history) // 3 :: max(1, len(history) // KEPT)].reshape(-1, size)
         parts = 1 if steps < _ROUNDS[0] else 3 if steps == _ROUNDS[0] else 10
-        is_log = ~self.objective.unknowns.marks(un.TIME, un.REAL)
-        middle, top = np.quantile(cloud, [0.5, 0.99], axis=0)
-        plain = is_log & (top - middle < _TIGHT)
+        scales = _scales(self.objective.unknowns, cloud)
+        proposals = [_Proposal(cloud, plain, parts, self.rng) for plain in scales]
         moves = [
-            (emcee.moves.MHMove(_Proposal(cloud, np.zeros(size, bool), parts, self.rng)), 0.4),
-            (emcee.moves.MHMove(_Proposal(cloud, plain, parts, self.rng)), 0.4),
+            *((emcee.moves.MHMove(proposal), 0.8 / len(scales)) for proposal in proposals),
             (emcee.moves.DEMove(), 0.12),
             (emcee.moves.DEMove(gamma0=0.15), 0.08),
         ]
