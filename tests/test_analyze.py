@@ -421,3 +421,23 @@ def test_the_share_to_vaccinate_says_what_it_assumes_of_the_immune(rate, is_note
 def test_an_unbounded_reproduction_number_is_not_drawn():
     with pytest.raises(km.InputError, match="unbounded"):
         km.plot(km.analyze("si", N=100, I=1, beta=0.5), kind="r-effective")
+
+
+def test_elasticities_at_a_share_of_one():
+    rates = {"b": 5e-4, "eps": 0.1, "delta": 0.5, "k": 0.5, "alpha": 0.2, "eta": 0.3}
+    whole, less = (km.analyze(ARINO, **rates, p=p, N=1000, I=1) for p in (1, 1 - 1e-5))
+    slope = np.log(whole.total_infected / less.total_infected) / 1e-5
+    assert whole.elasticities["total_infected"]["p"] == pytest.approx(slope, rel=2e-3)
+
+
+def test_a_latent_period_without_end_is_analysed():
+    found = km.analyze("seirs", beta=0.1, sigma=0, gamma=0.2, omega=0.1, N=1e6, I=1e4)
+    assert found.to_dict()["equilibria"][0]["kind"] == "disease-free"
+
+
+def test_nothing_is_endemic_where_nobody_is_ever_infected():
+    model = km.model("sis", N=1000, I=0, beta=0.5, gamma=0.2)
+    found = km.analyze(model)
+    assert (found.endemic, found.total_infected) == (False, 0)
+    assert km.analyze(model, "S -> I at 0.001 * S").endemic
+    assert km.analyze(model, "S -> I by 1 on 5").endemic

@@ -296,3 +296,35 @@ def test_a_stiff_run_goes_on_after_the_infection_is_gone(exit):
 def test_a_simulation_can_be_sent_to_another_process():
     run = km.simulate("sir", N=1000, I=1, beta=0.5, gamma=0.2, until=10)
     assert pickle.loads(pickle.dumps(run)).table.equals(run.table)
+
+
+SPLIT = """
+S -> E at 0.5 * S * (I + A + H) / N
+E -> I at p * E
+E -> A at q * E
+E -> H at rest * E
+""" + "\n".join(f"{name} -> R at 0.2 * {name}" for name in "IAH")
+
+
+@pytest.mark.parametrize("rest", ["1 - p - q", "1 - 0.9 - q", "1 - 0.9 - 0.1"])
+@pytest.mark.parametrize(
+    "options",
+    [
+        {},
+        {"dynamics": "discrete"},
+        {"dynamics": "gillespie", "seed": 1},
+        {"dynamics": "binomial", "seed": 1},
+        {"solver": "ab3", "step": 0.1},
+    ],
+)
+def test_shares_that_leave_nothing_are_no_negative_rate(rest, options):
+    assert 1 - 0.9 - 0.1 < 0
+    run = km.simulate(SPLIT, f"rest = {rest}", p=0.9, q=0.1, N=1000, I=20, until=100, **options)
+    assert not run.table["H"].any()
+    assert run.table["R"].iloc[-1] > 800
+
+
+@pytest.mark.parametrize("excess", [0.1, 1e-4, 1e-10])
+def test_a_negative_flow_into_an_empty_compartment_is_named(excess):
+    with pytest.raises(km.KermackError, match="'E -> H' is negative"):
+        km.simulate(SPLIT, "rest = 1 - p - q", p=0.9, q=0.1 + excess, N=1000, I=5, until=100)

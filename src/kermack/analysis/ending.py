@@ -73,7 +73,19 @@ def stays_endemic(ready: Ready) -> np.ndarray:
         for k, pattern in enumerate(patterns):
             rows = np.flatnonzero(which.ravel() == k)
             found[rows] |= _persists(ready.take(rows), tuple(np.flatnonzero(pattern).tolist()))
-    return found
+    return np.asarray(found & ~_is_never_infected(ready)) if found.any() else found
+
+
+def _is_never_infected(ready: Ready) -> np.ndarray:
+    system = ready.system
+    infected = positions(system, system.structure.infection.infected)
+    nobody = ~ready.state()[:, infected].any(axis=(1, 2))
+    if not nobody.any() or system.structure.times or system.follows_time:
+        return np.zeros(ready.count, bool)
+    others = np.ones_like(ready.state())  # an import may come from those who are not there yet
+    others[:, infected] = 0.0
+    imported = field.slopes(system, ready.values, others)[:, infected].any(axis=(1, 2))
+    return np.asarray(nobody & ~imported)
 
 
 def _persists(ready: Ready, idle: tuple[int, ...]) -> np.ndarray:

@@ -119,6 +119,8 @@ def _between(ready: Ready, endemic: np.ndarray) -> list[np.ndarray]:
     solved = solve(system, runs, times, Method(tolerance=1e-6, stiff=False)).values
     states = solved[:, :, : endemic.size].reshape(-1, *endemic.shape)
     states = states[np.isfinite(states).all(axis=(1, 2))]
+    if not len(states):
+        return []
     every = list(range(len(endemic)))
     rest, at_rest = come_to_rest(system, ready.values, states, every, False, reach=1e7)
     return list(rest[at_rest])

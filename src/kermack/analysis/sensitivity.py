@@ -61,12 +61,13 @@ def elasticities(
     }
 
 
-def _slopes(logs: np.ndarray, is_alike: np.ndarray | None = None) -> np.ndarray:
+def _slopes(logs: np.ndarray, is_alike: np.ndarray | bool = True) -> np.ndarray:
     """From the runs nudged up, those nudged down, and last the run itself.
 
-    A nudge that crosses a kink, as by starting an epidemic, is not `is_alike` and is left out.
+    A nudge is left out if it fails, as by taking a share above 1, or if it crosses a kink, as by
+    starting an epidemic, and so is not `is_alike`.
     """
-    used = np.ones(len(logs), bool) if is_alike is None else is_alike
+    used = np.isfinite(logs) & is_alike
     up, down = np.where(used, logs, logs[-1])[:-1].reshape(2, -1)
     width = _NUDGE * used[:-1].reshape(2, -1).sum(axis=0)
     return np.asarray(np.round((up - down) / width, 7) + 0.0)

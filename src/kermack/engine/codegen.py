@@ -16,6 +16,7 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from kermack.language.evaluation import SUM_ROUNDING
 from kermack.language.expression import TIME, Expr, Name, Number
 from kermack.language.system import System, when_slot
 
@@ -65,6 +66,7 @@ class _Emitter:
         time = self.load(self.row(t, 0)) if lanes > 1 else self.spread(self.builder.load(t))
         self.named: dict[str, Code] = {TIME: time}
         self.done: dict[int, Code] = {}
+        self.fixed = set(system.parameters)
 
     def slopes(self) -> list[Code]:
         flows, b = self.system.flows, self.builder
@@ -128,8 +130,21 @@ class _Emitter:
         if isinstance(node, Number):
             return self.constant(node.value)
         if id(node) not in self.done:
-            self.done[id(node)] = self.apply(node.function, node.args)
+            value = self.apply(node.function, node.args)
+            if node.function == "+" and node.names <= self.fixed:
+                value = self.unless_rounding(value, [self.emit(term) for term in node.args])
+            self.done[id(node)] = value
         return self.done[id(node)]
+
+    def unless_rounding(self, value: Code, terms: list[Code]) -> Code:
+        """A sum of parameters such as 1 - 0.9 - 0.1 is 0, and not a negative rate."""
+        size = self.sum(self.intrinsic("fabs", [term]) for term in terms)
+        rounding = self.builder.fmul(size, self.constant(SUM_ROUNDING))
+        return self.where("<", self.intrinsic("fabs", [value]), rounding, self.zero, value)
+
+    def intrinsic(self, name: str, args: list[Code]) -> Code:
+        suffix = f"v{self.width}f64" if self.width > 1 else "f64"
+        return self.call(f"llvm.{name}.{suffix}", self.type, args)
 
     def apply(self, function: str, nodes: tuple[Expr, ...]) -> Code:
         b, args = self.builder, [self.emit(node) for node in nodes]
@@ -154,8 +169,7 @@ class _Emitter:
         if function == "mix":
             return self.mix(args[0])
         if function in _INTRINSICS:
-            suffix = f"v{self.width}f64" if self.width > 1 else "f64"
-            return self.call(f"llvm.{_INTRINSICS[function]}.{suffix}", self.type, args)
+            return self.intrinsic(_INTRINSICS[function], args)
         return self.library("pow" if function == "^" else function, args)
 
     def extreme(self, function: str, x: Code, y: Code) -> Code:

@@ -37,6 +37,7 @@ from kermack.engine.tsitouras import (
 FIRST_STEP = 0.1  # in the model's unit of time; error control corrects it within a few steps
 CHECK_EVERY = 512  # steps between looks at a run's progress
 NEGLIGIBLE = 1e-9  # a negative rate this share of the largest is rounding at an empty state
+_OVERDRAWN = 1e-14  # a lesser share, taken from an empty state, does not shorten the steps
 STIFF_PRODUCT = 0.5  # of step and eigenvalue, above which stability and not accuracy sets the step
 
 
@@ -149,7 +150,7 @@ def diagnose(w: Work, lane: int, end: float, options: Rows, report: Rows) -> int
 
     The test for stiffness is that of Hairer and Wanner, volume II, section IV.2.
     """
-    worst, worst_rate, top_rate, slopes, states = -1, 0.0, 0.0, 0.0, 0.0
+    worst, worst_rate, top_rate, drawn, slopes, states = -1, 0.0, 0.0, 0.0, 0.0, 0.0
     for i in range(w.size):
         for rate in (w.k1[i, lane], w.k2[i, lane], w.k7[i, lane]):
             if i >= w.n and not -np.inf < rate < np.inf:
@@ -160,11 +161,15 @@ def diagnose(w: Work, lane: int, end: float, options: Rows, report: Rows) -> int
             if w.k1[i, lane] < worst_rate or worst < 0:
                 worst, worst_rate = i - w.n, w.k1[i, lane]
         else:
+            drawn = smaller(w.k1[i, lane] if w.y[i, lane] == 0.0 else 0.0, drawn)
             slopes += magnitude(w.k7[i, lane] - w.k6[i, lane])
             states += magnitude(w.new[i, lane] - w.stage[i, lane])
     t, h, steps = w.lane[T, lane], w.lane[H, lane], w.lane[STEPS, lane]
     stalled = h <= _least_step(w, lane)
-    if w.lane[SINKING, lane] < 0.0 or (stalled and worst_rate < -NEGLIGIBLE * top_rate):
+    # A negative flow into an empty state shortens the steps until it never seems to sink.
+    overdrawn = drawn < -_OVERDRAWN * top_rate and worst_rate < 0.01 * drawn
+    blocked = overdrawn or (stalled and worst_rate < -NEGLIGIBLE * top_rate)
+    if w.lane[SINKING, lane] < 0.0 or blocked:
         report[r.CULPRIT] = worst
         return r.NEGATIVE_RATE
     patience = options[r.PATIENCE]

@@ -18,6 +18,7 @@ Value = Any  # a float, or an array that broadcasts to (..., groups)
 Values = Mapping[str, Value]
 
 CONTACTS = "@contacts"
+SUM_ROUNDING = 4e-16  # of a sum, as a share of its terms' sizes
 
 
 def _divide(top: Value, bottom: Value) -> Value:
@@ -70,6 +71,12 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
 }
 
 
+def _sum_of_numbers(terms: list[Value]) -> Value:
+    """1 - 0.9 - 0.1 is 0, and not a negative number."""
+    found = sum(terms)
+    return 0.0 if abs(found) < SUM_ROUNDING * sum(map(abs, terms)) else found
+
+
 def evaluate_all(exprs: Iterable[Expr], values: Values) -> list[Value]:
     """Several expressions at once; what they share is computed once."""
     done: dict[int, Value] = {}
@@ -84,6 +91,8 @@ def evaluate_all(exprs: Iterable[Expr], values: Values) -> list[Value]:
             if node.function == "mix":
                 contacts = values[CONTACTS]
                 done[id(node)] = (args[0] * np.ones(len(contacts))) @ contacts.T
+            elif node.function == "+" and not node.names:
+                done[id(node)] = _sum_of_numbers(args)
             else:
                 done[id(node)] = _FUNCTIONS[node.function](*args)
         return done[id(node)]
