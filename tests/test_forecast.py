@@ -272,3 +272,12 @@ def test_a_discrete_endemic_model_is_forecast():
     options = {"N": 1e4, "gamma": 0.2, "prevalence": "ill", "dynamics": "discrete", "seed": 1}
     table = km.forecast("sirs", frame(range(30), ill=ill), **options, ahead=1).table
     assert table[table["quantile"] == 0.5]["value"].item() == pytest.approx(ill[-1], rel=0.15)
+
+
+def test_a_singular_curvature_of_the_walk_is_a_clear_failure(monkeypatch):
+    def singular(matrix):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(np.linalg, "cholesky", singular)
+    with pytest.raises(km.ComputationError, match="drift of beta cannot be estimated"):
+        km.fit("sir", "boarding-school", N=763, I=1, prevalence="in_bed", vary="beta")

@@ -344,3 +344,8 @@ def test_a_sweep_passes_through_an_r0_of_one():
     below = found.table["R0"] < 0.999
     assert found.table["total_infected"].notna().equals(below)
     assert "in those that have one" in " ".join(str(found).split())
+
+
+def test_a_scenario_without_any_infection_is_refused():
+    with pytest.raises(km.InputError, match="Scenario 'x': it leaves no flow"):
+        km.scenarios("sir", N=1000, I=5, R0=2, gamma=0.2, scenario="x: infection: S -> I at 0")

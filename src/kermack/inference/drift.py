@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kermack.errors import ComputationError
 from kermack.inference import unknowns as un
 from kermack.inference.objective import Objective, Rough
 from kermack.inference.optimiser import Searches, minimise
@@ -54,6 +55,17 @@ def knot_interval(problem: Problem) -> float:
 
 
 def fit_walk(problem: Problem, rng: np.random.Generator) -> Walk:
+    try:
+        with np.errstate(invalid="ignore"):  # a cost that is not a number counts as infinite
+            return _fitted_walk(problem, rng)
+    except np.linalg.LinAlgError as error:
+        raise ComputationError(
+            f"The drift of {problem.plan.vary} cannot be estimated: a few counts outweigh all the "
+            "others. Use more rows, or give the other parameters a value."
+        ) from error
+
+
+def _fitted_walk(problem: Problem, rng: np.random.Generator) -> Walk:
     form = roughness(problem)
     scale = (knot_interval(problem) * DAYS_IN[problem.model.time_unit] / 7) ** 0.5
     point, step = with_noise(problem, _followed(problem, form)[None])[0], 0.15 * scale

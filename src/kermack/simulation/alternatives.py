@@ -99,6 +99,11 @@ def scenarios(
                     f"{drifting}'."
                 )
             readies[name] = _scenario(baseline, draws, lines)
+            if readies[name].model.structure.infection.problem:
+                raise InputError(
+                    "it leaves no flow that is known to infect. To stop transmission, set its "
+                    "parameter to 0, as in 'beta = 0'."
+                )
         except InputError as error:
             raise InputError(f"Scenario '{name}': {error}") from error
     if end is None and (
