@@ -1,0 +1,75 @@
+"""Programs and files that were made for a release keep working."""
+
+import json
+from operator import attrgetter
+
+import pytest
+import surface
+
+import kermack as km
+
+RECORD = json.loads((surface.HERE / "surface.json").read_text())
+pytestmark = pytest.mark.xdist_group("released")
+
+
+def within(old, new):
+    """Whether `new` has all that `old` has, with the same numbers."""
+    if isinstance(old, dict):
+        return all(key in new and within(item, new[key]) for key, item in old.items())
+    if isinstance(old, list):
+        return len(old) == len(new) and all(map(within, old, new))
+    return new == (pytest.approx(old, rel=1e-5) if isinstance(old, float) else old)
+
+
+@pytest.fixture(scope="module")
+def results():
+    return surface.results(surface.fits())
+
+
+def test_every_name_is_there_with_its_arguments():
+    assert all(attrgetter(name)(km) is not None for name in RECORD["names"])
+    for name, old in RECORD["arguments"].items():
+        new = surface.arguments(attrgetter(name)(km))
+        assert old.items() <= new.items(), name
+        required = [key for key in new if new[key] is None]
+        assert required == [key for key in old if old[key] is None], name
+    assert set(RECORD["model"]) <= set(dir(km.model("sir")))
+
+
+@pytest.mark.parametrize("verb", RECORD["flags"])
+def test_every_flag_is_there(verb):
+    assert set(RECORD["flags"][verb]) <= set(surface.flags(verb))
+
+
+@pytest.mark.parametrize("case", RECORD["results"])
+def test_every_attribute_key_and_column_is_there(results, case):
+    old, new = RECORD["results"][case], surface.shape_of(results[case])
+    assert set(old["attributes"]) <= set(new["attributes"])
+    # Which warnings a result has is no part of its shape.
+    assert {key for key in old["keys"] if "warnings[]" not in key} <= set(new["keys"])
+    assert [name for name in new["columns"] if name in old["columns"]] == old["columns"]
+
+
+@pytest.mark.parametrize("kind", RECORD["saved"])
+def test_a_saved_fit_opens_whole_and_serves_every_verb(kind, tmp_path):
+    path, old = surface.HERE / "fits" / f"{kind}.json", RECORD["saved"][kind]
+    assert within(old["content"], km.load(path).to_dict())
+    uses = surface.uses(path)
+    assert uses.pop("forecast") == pytest.approx(old["uses"]["forecast"], rel=0.1, abs=1)
+    assert within(uses, old["uses"])
+    km.load(path).save(tmp_path / "again.json")
+    assert within(old["content"], km.load(tmp_path / "again.json").to_dict())
+
+
+@pytest.mark.parametrize("kind", RECORD["saved"])
+def test_the_same_call_gives_the_same_estimates(results, kind):
+    old, new = RECORD["saved"][kind]["content"], results[f"fit, {kind}"].to_dict()
+    for name, one in old["parameters"].items():
+        width = one["upper"] - one["lower"]
+        for side in ("estimate", "lower", "upper"):
+            assert new["parameters"][name][side] == pytest.approx(one[side], abs=0.1 * width)
+
+
+def test_the_comparison_notices_a_loss():
+    assert not within({"a": [1.0, 2.0]}, {"a": [1.0, 2.1]})
+    assert not within({"a": 1}, {"b": 1})
