@@ -10,7 +10,7 @@ import matplotlib.pyplot as plt
 import pytest
 
 import kermack as km
-from kermack.cli.flags import VERBS
+from kermack.verbs.catalogue import VERBS
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -6,75 +6,77 @@ The names here and those in `kermack.theory` are public. Everything else is priv
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-__version__ = "0.1.0"
+from kermack.version import VERSION
+
+__version__ = VERSION
 
 # Each name is imported on first use, so that `import kermack` and `kermack --help` are quick.
 _HOMES = {
     "Analysis": "analysis.result",
-    "Backtest": "forecasting.backtesting",
-    "Comparison": "inference.comparing",
+    "Backtest": "forecasting.backtest",
+    "Comparison": "inference.comparison",
     "ComputationError": "errors",
     "Fit": "inference.result",
     "Forecast": "forecasting.result",
     "InputError": "errors",
     "KermackError": "errors",
     "Model": "language.model",
-    "Reading": "data.reading",
+    "Reading": "data.result",
     "Regions": "inference.regions",
     "Result": "result",
-    "Scenarios": "simulation.alternatives",
+    "Scenarios": "simulation.scenarios",
     "Simulation": "simulation.result",
-    "Sweep": "simulation.sweeping",
-    "analyze": "analysis.analyzing",
-    "backtest": "forecasting.backtesting",
-    "compare": "inference.comparing",
-    "explore": "explorer.launch",
-    "fit": "inference.fitting",
-    "forecast": "forecasting.predicting",
-    "load": "inference.storage",
-    "model": "language.sources",
-    "models": "language.sources",
-    "plot": "views.plotting",
-    "read": "data.reading",
-    "report": "views.reporting",
-    "scenarios": "simulation.alternatives",
-    "simulate": "simulation.simulating",
-    "sweep": "simulation.sweeping",
+    "Sweep": "simulation.sweep",
+    "analyze": "verbs.analyze",
+    "backtest": "verbs.backtest",
+    "compare": "verbs.compare",
+    "explore": "verbs.explore",
+    "fit": "verbs.fit",
+    "forecast": "verbs.forecast",
+    "load": "verbs.load",
+    "model": "verbs.model",
+    "models": "verbs.models",
+    "plot": "verbs.plot",
+    "read": "verbs.read",
+    "report": "verbs.report",
+    "scenarios": "verbs.scenarios",
+    "simulate": "verbs.simulate",
+    "sweep": "verbs.sweep",
 }
 __all__ = [*_HOMES, "theory"]
 
 if TYPE_CHECKING:
     from kermack import theory as theory
-    from kermack.analysis.analyzing import analyze as analyze
     from kermack.analysis.result import Analysis as Analysis
-    from kermack.data.reading import Reading as Reading
-    from kermack.data.reading import read as read
+    from kermack.data.result import Reading as Reading
     from kermack.errors import ComputationError as ComputationError
     from kermack.errors import InputError as InputError
     from kermack.errors import KermackError as KermackError
-    from kermack.explorer.launch import explore as explore
-    from kermack.forecasting.backtesting import Backtest as Backtest
-    from kermack.forecasting.backtesting import backtest as backtest
-    from kermack.forecasting.predicting import forecast as forecast
+    from kermack.forecasting.backtest import Backtest as Backtest
     from kermack.forecasting.result import Forecast as Forecast
-    from kermack.inference.comparing import Comparison as Comparison
-    from kermack.inference.comparing import compare as compare
-    from kermack.inference.fitting import fit as fit
+    from kermack.inference.comparison import Comparison as Comparison
     from kermack.inference.regions import Regions as Regions
     from kermack.inference.result import Fit as Fit
-    from kermack.inference.storage import load as load
     from kermack.language.model import Model as Model
-    from kermack.language.sources import model as model
-    from kermack.language.sources import models as models
     from kermack.result import Result as Result
-    from kermack.simulation.alternatives import Scenarios as Scenarios
-    from kermack.simulation.alternatives import scenarios as scenarios
     from kermack.simulation.result import Simulation as Simulation
-    from kermack.simulation.simulating import simulate as simulate
-    from kermack.simulation.sweeping import Sweep as Sweep
-    from kermack.simulation.sweeping import sweep as sweep
-    from kermack.views.plotting import plot as plot
-    from kermack.views.reporting import report as report
+    from kermack.simulation.scenarios import Scenarios as Scenarios
+    from kermack.simulation.sweep import Sweep as Sweep
+    from kermack.verbs.analyze import analyze as analyze
+    from kermack.verbs.backtest import backtest as backtest
+    from kermack.verbs.compare import compare as compare
+    from kermack.verbs.explore import explore as explore
+    from kermack.verbs.fit import fit as fit
+    from kermack.verbs.forecast import forecast as forecast
+    from kermack.verbs.load import load as load
+    from kermack.verbs.model import model as model
+    from kermack.verbs.models import models as models
+    from kermack.verbs.plot import plot as plot
+    from kermack.verbs.read import read as read
+    from kermack.verbs.report import report as report
+    from kermack.verbs.scenarios import scenarios as scenarios
+    from kermack.verbs.simulate import simulate as simulate
+    from kermack.verbs.sweep import sweep as sweep
 else:
 
     def __getattr__(name: str) -> Any:

@@ -44,24 +44,25 @@ class Result(ABC):
         """The result as a pandas table, built on first use."""
         import pandas as pd
 
-        return pd.DataFrame(self._columns())
+        return pd.DataFrame(self.as_columns())
 
     def to_dict(self) -> dict[str, Any]:
-        """The result as JSON-ready values, with None for what is undefined or unbounded."""
+        """The result as JSON-bound values, with None for what is undefined or unbounded."""
         warnings = [{"code": item.code, "message": item.message} for item in self.warnings]
         content = {**self._content(), "warnings": warnings, "notes": self.notes}
         return {key: plain(value) for key, value in content.items()}
 
     @abstractmethod
-    def _columns(self) -> dict[str, Any]:
+    def as_columns(self) -> dict[str, Any]:
         """The columns of `table`, by name."""
 
     @abstractmethod
     def _content(self) -> dict[str, Any]:
         """The entries of `to_dict` that are this result's own."""
 
+    @property
     @abstractmethod
-    def _sources(self) -> tuple[Path, ...]:
+    def sources(self) -> tuple[Path, ...]:
         """The files that the result was made from, which no output may replace."""
 
     def __repr__(self) -> str:

@@ -12,7 +12,7 @@ from contextlib import contextmanager
 from typing import Any, TypeVar
 
 from kermack import options
-from kermack.errors import InputError
+from kermack.errors import InputError, KermackError
 
 T = TypeVar("T")
 
@@ -141,3 +141,11 @@ def _bar(label: str, total: int | None, count: int) -> Any:
     bar.add_task(label, total=total, completed=count)
     bar.start()
     return bar
+
+
+def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
+    """The result, or the error, which then stops no other work."""
+    try:
+        return work(*arguments)
+    except KermackError as error:
+        return error

@@ -133,7 +133,6 @@ def record():
         "names": [*km.__all__, *(f"theory.{name}" for name in km.theory.__all__)],
         "arguments": {name: arguments(one) for name, one in functions().items()},
         "flags": {verb: flags(verb) for verb in VERBS.split()},
-        "model": attributes(km.model("sir")),
         "results": {name: shape_of(one) for name, one in results(fitted).items()},
         "saved": saved,
     }

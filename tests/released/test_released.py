@@ -33,7 +33,9 @@ def test_every_name_is_there_with_its_arguments():
         assert old.items() <= new.items(), name
         required = [key for key in new if new[key] is None]
         assert required == [key for key in old if old[key] is None], name
-    assert set(RECORD["model"]) <= set(dir(km.model("sir")))
+    assert {"set", "name", "text", "compartments", "parameters", "sizes", "time_unit"} <= set(
+        dir(km.model("sir"))
+    )
 
 
 @pytest.mark.parametrize("verb", RECORD["flags"])

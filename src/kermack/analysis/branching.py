@@ -9,7 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from kermack.analysis.next_generation import Invasion
+from kermack.reproduction.next_generation import Invasion
 
 
 def extinction_probability(invasion: Invasion, state: np.ndarray) -> float:

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from kermack import theory
-from kermack.analysis import vector_field as field
-from kermack.analysis.disease_free import settle
 from kermack.analysis.ending import last_values, long_span, run_through, stays_endemic
 from kermack.analysis.outcomes import along, is_level, is_unbounded, peak_times
-from kermack.analysis.preparation import Ready
-from kermack.engine import report as r
+from kermack.binding.bound_model import BoundModel
+from kermack.engine import run_report as r
 from kermack.engine.failure import raise_failure
 from kermack.engine.program import compiled
 from kermack.engine.solver import solve
+from kermack.reproduction import vector_field as field
+from kermack.reproduction.disease_free import settle
 
 TIGHT = 1e-11  # the solver's tolerance
 
@@ -58,12 +58,12 @@ class Classical(NamedTuple):
         return {"S0": self.S0, "I0": self.I0, "threshold": self.threshold}
 
 
-def as_classical(ready: Ready) -> Classical | None:
+def as_classical(bound: BoundModel) -> Classical | None:
     """That infection is b S I and removal gamma I is tried on states within the run's reach."""
-    system, structure = ready.system, ready.model.structure
+    system, structure = bound.system, bound.model.structure
     infection, flows = structure.infection, structure.flows
     is_plain = not (
-        structure.groups or structure.stages or structure.times or system.follows_time or ready.step
+        structure.groups or structure.stages or structure.times or system.follows_time or bound.step
     )
     if not is_plain or len(infection.infected) != 1 or len(infection.new) != 1 or len(flows) < 2:
         return None
@@ -74,7 +74,7 @@ def as_classical(ready: Ready) -> Classical | None:
     ):
         return None
     s, i = system.states.index(flows[new].source or ""), system.states.index(carrier)
-    start, changes = ready.state()[0, :, 0], field.stoichiometry(system)
+    start, changes = bound.state()[0, :, 0], field.stoichiometry(system)
     if not start[s] * start[i] > 0:
         return None
     rng = np.random.default_rng(0)
@@ -84,7 +84,7 @@ def as_classical(ready: Ready) -> Classical | None:
         (start[i] + moved[:, [new]]) * np.r_[0.0, rng.random(23)][:, None] / len(exits)
     )
     states = start + moved @ changes.T
-    each = field.rates(system, ready.values, states[:, :, None])[:, :, 0] / states[:, [i]]
+    each = field.rates(system, bound.values, states[:, :, None])[:, :, 0] / states[:, [i]]
     each[:, new] /= states[:, s]
     gamma = float(each[0, exits].sum())
     if (
@@ -95,74 +95,99 @@ def as_classical(ready: Ready) -> Classical | None:
         return None
     shares = np.maximum(changes[:, exits], 0) @ each[0, exits] / gamma
     return Classical(
-        float(start[s]), float(start[i]), gamma / float(each[0, new]), gamma, s, shares
+        S0=float(start[s]),
+        I0=float(start[i]),
+        threshold=gamma / float(each[0, new]),
+        gamma=gamma,
+        source=s,
+        shares=shares,
     )
 
 
-def closed_course(ready: Ready, sir: Classical) -> Course:
-    start, total = ready.model.clock.start, theory.total_infected(**sir.start)
-    final = ready.state()[0] + total * sir.shares[:, None]
-    final[ready.basic().infected] = 0.0
+def closed_course(bound: BoundModel, sir: Classical) -> Course:
+    start, total = bound.model.clock.start, theory.total_infected(**sir.start)
+    final = bound.state()[0] + total * sir.shares[:, None]
+    final[bound.basic().infected] = 0.0
     final[sir.source] = theory.final_size(**sir.start)
     time, rate = theory.peak_incidence(**sir.start, gamma=sir.gamma)
     is_above = sir.threshold * (1 + 1e-15) < sir.S0
     peak = Peak(
-        start + is_above * theory.peak_time(**sir.start, gamma=sir.gamma),
+        start + theory.peak_time(**sir.start, gamma=sir.gamma) if is_above else start,
         theory.peak_size(**sir.start),
     )
-    return Course(peak, Peak(start + time, rate), final, np.array([total]), False)
+    return Course(
+        peak=peak,
+        peak_incidence=Peak(start + time, rate),
+        final=final,
+        infected=np.array([total]),
+        endemic=False,
+    )
 
 
-def solved_course(ready: Ready, until: float | None) -> Course:
-    system, endemic = ready.system, bool(stays_endemic(ready)[0])
-    far = ready.model.clock.start + long_span(ready) if endemic and until is None else until
-    solution = run_through(ready, far, TIGHT)
+def solved_course(bound: BoundModel, until: float | None) -> Course:
+    system, endemic = bound.system, bool(stays_endemic(bound)[0])
+    far = bound.model.clock.start + long_span(bound) if endemic and until is None else until
+    solution = run_through(bound, far, TIGHT)
     if solution.report[0, r.STATUS] in (r.UNFINISHED, r.TOO_LONG) and far is None:
-        endemic, far = True, ready.model.clock.start + long_span(ready)  # it stays though R0 < 1
-        solution = run_through(ready, far, TIGHT)
-    raise_failure(system, ready.runs(), solution)
+        endemic, far = True, bound.model.clock.start + long_span(bound)  # it stays though R0 < 1
+        solution = run_through(bound, far, TIGHT)
+    raise_failure(system, bound.runs(), solution)
     report, program = solution.report[0], compiled(system)
     endless = endemic and until is None
     is_limit = endless and is_level(system, solution.report)[0]
-    time = float(peak_times(ready, solution.report, endemic)[0])
+    time = float(peak_times(bound, solution.report, endemic)[0])
     peak = Peak(None if is_limit else time, float(report[r.PEAK]))
-    incidence = _peak_incidence(ready, report, endless)
+    incidence = _peak_incidence(bound, report, endless)
     if endless:
-        if is_unbounded(ready, solution.report, np.array([is_limit]))[0]:
+        if is_unbounded(bound, solution.report, np.array([is_limit]))[0]:
             peak = incidence = Peak(None, np.inf)
-        return Course(peak, incidence, None, None, True, report[r.TROUGH])
+        return Course(
+            peak=peak,
+            peak_incidence=incidence,
+            final=None,
+            infected=None,
+            endemic=True,
+            trough=report[r.TROUGH],
+        )
     last = report[r.LAST_STATE :].reshape(1, len(system.states), -1)
     if until is None:  # vaccination or waning may go on after the epidemic
-        settled, at_rest = settle(system, last_values(ready), last)
+        settled, at_rest = settle(system, last_values(bound), last)
         last = settled if at_rest[0] else last
     counted = solution.values[0, 0] * program.roles[2]
     counted[program.states :] = (solution.values[0, 1] * program.roles[1])[program.states :]
     infected = counted.reshape(-1, program.width).sum(axis=0)
-    return Course(peak, incidence, last[0], infected, endemic, report[r.TROUGH])
+    return Course(
+        peak=peak,
+        peak_incidence=incidence,
+        final=last[0],
+        infected=infected,
+        endemic=endemic,
+        trough=report[r.TROUGH],
+    )
 
 
-def _peak_incidence(ready: Ready, report: np.ndarray, endless: bool) -> Peak:
+def _peak_incidence(bound: BoundModel, report: np.ndarray, endless: bool) -> Peak:
     """The kernel finds the step that it is in. A parabola through a fine grid then locates it."""
     around, reach, start = (
         report[r.TOP_RATE_TIME],
         3 * report[r.TOP_RATE_STEP],
-        ready.model.clock.start,
+        bound.model.clock.start,
     )
-    if ready.step or report[r.TOP_RATE] <= 0:
+    if bound.step or report[r.TOP_RATE] <= 0:
         return Peak(float(max(around, start)), float(max(report[r.TOP_RATE], 0.0)))
-    system, runs, program = ready.system, ready.runs(), compiled(ready.system)
+    system, runs, program = bound.system, bound.runs(), compiled(bound.system)
     grid = np.linspace(max(around - reach, start), min(around + reach, report[r.END]), 401)
     changes = runs.changes[0, :, 0]
     changes = changes[(changes >= grid[0]) & (changes <= grid[-1])]
     times = np.unique([start, *grid, *changes, *np.maximum(np.nextafter(changes, -np.inf), start)])
-    solved = solve(system, runs, times, replace(ready.method(), tolerance=TIGHT)).values
-    solved[:, 0, : program.states] = ready.opening()[1].reshape(1, -1)  # after a transfer due then
+    solved = solve(system, runs, times, replace(bound.method(), tolerance=TIGHT)).values
+    solved[:, 0, : program.states] = bound.opening()[1].reshape(1, -1)  # after a transfer due then
     rates = (
-        field.rates(system, *along(ready, times, solved)).reshape(len(times), -1)
+        field.rates(system, *along(bound, times, solved)).reshape(len(times), -1)
         @ program.roles[1, program.states :]
     )
     k = int(rates.argmax())
-    if endless and around > start and _last_rate(ready, report) >= (1 - 1e-6) * rates[k]:
+    if endless and around > start and _last_rate(bound, report) >= (1 - 1e-6) * rates[k]:
         return Peak(None, float(rates[k]))
     if not 1 < k < len(times) - 1 or ((changes >= times[k - 1]) & (changes <= times[k + 1])).any():
         return Peak(float(np.round(times[k], 12)), float(rates[k]))
@@ -171,8 +196,8 @@ def _peak_incidence(ready: Ready, report: np.ndarray, endless: bool) -> Peak:
     return Peak(float(times[k] + shift), float(height + slope * shift / 2))
 
 
-def _last_rate(ready: Ready, report: np.ndarray) -> float:
-    program = compiled(ready.system)
-    state = report[r.LAST_STATE :].reshape(1, len(ready.system.states), -1)
-    rates = field.rates(ready.system, {**last_values(ready), "t": report[r.END]}, state)
+def _last_rate(bound: BoundModel, report: np.ndarray) -> float:
+    program = compiled(bound.system)
+    state = report[r.LAST_STATE :].reshape(1, len(bound.system.states), -1)
+    rates = field.rates(bound.system, {**last_values(bound), "t": report[r.END]}, state)
     return float(rates.ravel() @ program.roles[1, program.states :])

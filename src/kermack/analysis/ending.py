@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from kermack.analysis import vector_field as field
-from kermack.analysis.disease_free import positions, settle
-from kermack.analysis.next_generation import effective, with_immune
-from kermack.analysis.preparation import Ready
-from kermack.engine import report as r
+from kermack.binding.bound_model import BoundModel
+from kermack.engine import run_report as r
 from kermack.engine.method import TOLERANCE
 from kermack.engine.solver import Solution, solve
-from kermack.language.evaluation import Values
 from kermack.language.infection import backwards, links_of, reach
+from kermack.language.syntax.evaluation import Values
 from kermack.language.system import System
+from kermack.reproduction import vector_field as field
+from kermack.reproduction.disease_free import positions, settle
+from kermack.reproduction.next_generation import effective, with_immune
 from kermack.units import DAYS_IN
 
 FOR_EVER = 1e12  # units of time
@@ -50,59 +50,59 @@ def is_replenished(system: System) -> bool:
     return bool(_sources(system)[0])
 
 
-def last_values(ready: Ready) -> Values:
+def last_values(bound: BoundModel) -> Values:
     """The values once every change has been made."""
-    schedules = ready.model.structure.schedules
-    found = {**ready.values, **{item.slot: float(len(item.times)) for item in schedules}}
-    if ready.changes is not None and ready.changes.shape[1]:
-        found[ready.system.parameters[int(ready.changes[0, -1, 1])]] = ready.changes[:, -1, 2:]
+    schedules = bound.model.structure.schedules
+    found = {**bound.values, **{item.slot: float(len(item.times)) for item in schedules}}
+    if bound.changes is not None and bound.changes.shape[1]:
+        found[bound.system.parameters[int(bound.changes[0, -1, 1])]] = bound.changes[:, -1, 2:]
     return found
 
 
-def stays_endemic(ready: Ready) -> np.ndarray:
+def stays_endemic(bound: BoundModel) -> np.ndarray:
     """For each run, whether the infection never dies out."""
-    late = replace(ready, values=last_values(ready))
+    late = replace(bound, values=last_values(bound))
     found = np.asarray(~np.isfinite(late.basic().stays).all(axis=(1, 2)))  # nobody recovers
-    if is_replenished(ready.system):
-        state = ready.state()
+    if is_replenished(bound.system):
+        state = bound.state()
         rates = field.rates(
-            ready.system, late.values, state + 0.1 * state.mean(axis=1, keepdims=True)
+            bound.system, late.values, state + 0.1 * state.mean(axis=1, keepdims=True)
         )
-        stopped = (rates == 0).all(axis=2) & (not ready.system.follows_time)
+        stopped = (rates == 0).all(axis=2) & (not bound.system.follows_time)
         patterns, which = np.unique(stopped, axis=0, return_inverse=True)
         for k, pattern in enumerate(patterns):
             rows = np.flatnonzero(which.ravel() == k)
-            found[rows] |= _persists(ready.take(rows), tuple(np.flatnonzero(pattern).tolist()))
-    return np.asarray(found & ~_is_never_infected(ready)) if found.any() else found
+            found[rows] |= _persists(bound.take(rows), tuple(np.flatnonzero(pattern).tolist()))
+    return np.asarray(found & ~_is_never_infected(bound)) if found.any() else found
 
 
-def _is_never_infected(ready: Ready) -> np.ndarray:
-    system = ready.system
+def _is_never_infected(bound: BoundModel) -> np.ndarray:
+    system = bound.system
     infected = positions(system, system.structure.infection.infected)
-    nobody = ~ready.state()[:, infected].any(axis=(1, 2))
+    nobody = ~bound.state()[:, infected].any(axis=(1, 2))
     if not nobody.any() or system.structure.times or system.follows_time:
-        return np.zeros(ready.count, bool)
-    others = np.ones_like(ready.state())  # an import may come from those who are not there yet
+        return np.zeros(bound.count, bool)
+    others = np.ones_like(bound.state())  # an import may come from those who are not there yet
     others[:, infected] = 0.0
-    imported = field.slopes(system, ready.values, others)[:, infected].any(axis=(1, 2))
+    imported = field.slopes(system, bound.values, others)[:, infected].any(axis=(1, 2))
     return np.asarray(nobody & ~imported)
 
 
-def _persists(ready: Ready, idle: tuple[int, ...]) -> np.ndarray:
+def _persists(bound: BoundModel, idle: tuple[int, ...]) -> np.ndarray:
     """Whether the sources that are refilled keep the infection going by themselves."""
-    system, late = ready.system, replace(ready, values=last_values(ready))
+    system, late = bound.system, replace(bound, values=last_values(bound))
     lasting, spent = _sources(system, idle)
     if not lasting or late.obstacle():
-        return np.full(ready.count, bool(lasting))
+        return np.full(bound.count, bool(lasting))
     state = with_immune(system, settle(system, late.values, late.basic().state)[0], spent, 0.0)
-    invasion = effective(system, late.values, state, ready.step)
+    invasion = effective(system, late.values, state, bound.step)
     found = np.asarray(~(invasion.reproduction_number < _LINGERS))
     if system.follows_time:  # it may invade at other times, unless no rates would let it
         return np.asarray(invasion.reproduction_number > 0) | (not spent)
     if len(rows := np.flatnonzero(~found & (invasion.reproduction_number > 0))):
-        found[rows] = _has_settled(ready.take(rows), invasion.growth_rate[rows])
+        found[rows] = _has_settled(bound.take(rows), invasion.growth_rate[rows])
     if _leaks(system, idle, frozenset(lasting)) and len(rows := np.flatnonzero(found)):
-        found[rows] = ~_runs_dry(ready.take(rows))
+        found[rows] = ~_runs_dry(bound.take(rows))
     return found
 
 
@@ -118,50 +118,50 @@ def _leaks(system: System, idle: tuple[int, ...], sources: frozenset[str]) -> bo
     )
 
 
-def _runs_dry(ready: Ready) -> np.ndarray:
+def _runs_dry(bound: BoundModel) -> np.ndarray:
     """Whether the infection is gone for good within a century. One that is not is endemic."""
-    system, values, start = ready.system, last_values(ready), ready.model.clock.start
-    century = np.array([start, start + 100 * DAYS_IN["year"] / DAYS_IN[ready.model.time_unit]])
-    method = ready.method(tolerance=1e-6, summarise=True, to_the_end=True, stiff=False, lanes=True)
-    report = solve(system, ready.runs(), century, method).report
+    system, values, start = bound.system, last_values(bound), bound.model.clock.start
+    century = np.array([start, start + 100 * DAYS_IN["year"] / DAYS_IN[bound.model.time_unit]])
+    method = bound.method(tolerance=1e-6, summarise=True, to_the_end=True, stiff=False, lanes=True)
+    report = solve(system, bound.runs(), century, method).report
     rest = settle(system, values, np.nan_to_num(last_state(system, report)))[0]
     with np.errstate(all="ignore"):
-        returns = effective(system, values, rest, ready.step).reproduction_number > 1
+        returns = effective(system, values, rest, bound.step).reproduction_number > 1
     left = rest[:, positions(system, system.structure.infection.susceptible)].sum(axis=(1, 2))
     returns &= left > 1e-9 * report[:, r.TOTAL]
     return np.asarray((report[:, r.STATUS] == r.DONE) & ~returns)
 
 
-def _has_settled(ready: Ready, decline: np.ndarray) -> np.ndarray:
+def _has_settled(bound: BoundModel, decline: np.ndarray) -> np.ndarray:
     """An infection that cannot invade may still persist once it is common, as with reinfection."""
-    system, end = ready.system, ready.model.clock.start + long_span(ready)
-    report = run_through(ready, end, 1e-6, stiff=False, lanes=True).report
+    system, end = bound.system, bound.model.clock.start + long_span(bound)
+    report = run_through(bound, end, 1e-6, stiff=False, lanes=True).report
     state = last_state(system, report)
     infected = positions(system, system.structure.infection.infected)
     size, change = (
         x[:, infected].sum(axis=(1, 2))
-        for x in (state, field.slopes(system, last_values(ready), state))
+        for x in (state, field.slopes(system, last_values(bound), state))
     )
     return np.asarray((size > 1e-9 * state.sum(axis=(1, 2))) & (change > 0.1 * decline * size))
 
 
-def long_span(ready: Ready) -> float:
+def long_span(bound: BoundModel) -> float:
     """A time in which the slowest of the model's processes has run its course."""
-    system, first = ready.system, ready.take(slice(1000))
+    system, first = bound.system, bound.take(slice(1000))
     state = first.state()
     state = state + 0.1 * state.sum(axis=1, keepdims=True) + 1e-9
     leaving = [k for k, flow in enumerate(system.flows) if flow.source]
     sources = [system.states.index(system.flows[k].source or "") for k in leaving]
     speeds = field.rates(system, last_values(first), state)[:, leaving] / state[:, sources]
     speeds = speeds[speeds > 0] if (speeds > 0).any() else np.ones(1)
-    changes = first.runs().changes[:, :, 0].max(initial=ready.model.clock.start)
+    changes = first.runs().changes[:, :, 0].max(initial=bound.model.clock.start)
     growth = np.abs(first.effective().growth_rate) if not first.obstacle() else np.ones(1)
     span = max(20 / speeds.min(), 100 / max(np.nanmin(growth, initial=np.inf), 1e-3 * speeds.max()))
-    return float(changes - ready.model.clock.start + min(span, 1e5 / speeds.max()))
+    return float(changes - bound.model.clock.start + min(span, 1e5 / speeds.max()))
 
 
 def run_through(
-    ready: Ready,
+    bound: BoundModel,
     until: float | None,
     tolerance: float = TOLERANCE,
     workers: int = 1,
@@ -172,11 +172,11 @@ def run_through(
 
     Fixed steps do not lengthen as it fades, so they give up after the time `longest`.
     """
-    start, step = ready.model.clock.start, ready.model.step
+    start, step = bound.model.clock.start, bound.model.step
     span = min(_MOST_STEPS, (longest or FOR_EVER) // step + 1) * step if step else FOR_EVER
     end = start + span if until is None else until
-    method = ready.method(tolerance=tolerance, summarise=True, to_the_end=until is None, **choices)
-    return solve(ready.system, ready.runs(), np.array([start, end]), method, workers)
+    method = bound.method(tolerance=tolerance, summarise=True, to_the_end=until is None, **choices)
+    return solve(bound.system, bound.runs(), np.array([start, end]), method, workers)
 
 
 def last_state(system: System, report: np.ndarray) -> np.ndarray:

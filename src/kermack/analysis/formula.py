@@ -8,10 +8,10 @@ from collections.abc import Mapping
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
-from kermack.language import expression as ex
-from kermack.language.expression import Expr, Name, Number
 from kermack.language.printing import latex_name
 from kermack.language.structure import Structure, first_piece
+from kermack.language.syntax import expression as ex
+from kermack.language.syntax.expression import Expr, Name, Number
 
 MOST_INFECTED, MOST_TERMS, MOST_ROUTES = 8, 1500, 24
 

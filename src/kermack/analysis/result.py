@@ -10,10 +10,11 @@ from typing import Any
 
 from kermack.analysis.course import Peak
 from kermack.analysis.equilibria import Equilibrium
-from kermack.analysis.preparation import Ready
+from kermack.binding.bound_model import BoundModel
 from kermack.language.model import Model
 from kermack.result import Notice, Result
 
+_NO_KEYS = ("bound", "find_equilibria", "find_approximations", "find_elasticities")
 _IN_THE_TABLE = (
     *("R0", "R_effective", "threshold", "herd_immunity", "growth_rate", "doubling_time"),
     *("infectious_period", "peak", "peak_incidence", "final", "total_infected", "attack_rate"),
@@ -57,27 +58,27 @@ class Analysis(Result):
     until: float | None = None
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
-    _ready: Ready | None = None
+    bound: BoundModel | None = None
     # Found on first use, since they cost as much as all the rest.
-    _equilibria: Callable[[], Iterable[Equilibrium]] = tuple
-    _approximations: Callable[[], Mapping[str, Mapping[str, Any]]] = dict
-    _elasticities: Callable[[], Mapping[str, Mapping[str, float]]] = dict
+    find_equilibria: Callable[[], Iterable[Equilibrium]] = tuple
+    find_approximations: Callable[[], Mapping[str, Mapping[str, Any]]] = dict
+    find_elasticities: Callable[[], Mapping[str, Mapping[str, float]]] = dict
 
     @cached_property
     def equilibria(self) -> tuple[Equilibrium, ...]:
-        return tuple(self._equilibria())
+        return tuple(self.find_equilibria())
 
     @cached_property
     def approximations(self) -> Mapping[str, Mapping[str, Any]]:
-        return self._approximations()
+        return self.find_approximations()
 
     @cached_property
     def elasticities(self) -> Mapping[str, Mapping[str, float]]:
-        return self._elasticities()
+        return self.find_elasticities()
 
     def _content(self) -> dict[str, Any]:
         model = self.model
-        found = {f.name: getattr(self, f.name) for f in fields(self) if f.name[0] != "_"}
+        found = {f.name: getattr(self, f.name) for f in fields(self) if f.name not in _NO_KEYS}
         for key in ("peak", "peak_incidence"):
             found[key] = asdict(found[key]) if found[key] else {"time": None, "size": None}
             if model.clock.origin and found[key]["time"] is not None:
@@ -101,12 +102,13 @@ class Analysis(Result):
             "parameters": model.parameters,
         }
 
-    def _columns(self) -> dict[str, Any]:
+    def as_columns(self) -> dict[str, Any]:
         content = self._content()
         rows = [row for key in _IN_THE_TABLE for row in _flat(key, content[key])]
         return {"quantity": [name for name, _ in rows], "value": [value for _, value in rows]}
 
-    def _sources(self) -> tuple[Path, ...]:
+    @property
+    def sources(self) -> tuple[Path, ...]:
         return self.model.sources
 
 

@@ -5,46 +5,47 @@ from __future__ import annotations
 import numpy as np
 
 from kermack.analysis.course import TIGHT
-from kermack.analysis.disease_free import positions
-from kermack.analysis.next_generation import effective, with_immune
 from kermack.analysis.outcomes import outcomes
-from kermack.analysis.preparation import Ready, solve_for
+from kermack.binding.bound_model import BoundModel
+from kermack.binding.values import solve_for
+from kermack.reproduction.disease_free import positions
+from kermack.reproduction.next_generation import effective, with_immune
 
 _NUDGE = 1e-4
 MOST_PARAMETERS = 60
 
 
-def critical_share(ready: Ready) -> tuple[np.ndarray, np.ndarray]:
+def critical_share(bound: BoundModel) -> tuple[np.ndarray, np.ndarray]:
     """For each run, the share of people left susceptible at which R is 1, and their number.
 
     The others are immune, and still count in N. Vectors stay as they are.
     """
-    system, structure = ready.system, ready.model.structure
-    state = ready.basic().state
+    system, structure = bound.system, bound.model.structure
+    state = bound.basic().state
     people = tuple(name for name in structure.infection.susceptible if name in structure.people)
     susceptible = positions(system, people)
 
     def number(share: np.ndarray) -> np.ndarray:
         vaccinated = with_immune(system, state, people, share)
-        return effective(system, ready.values, vaccinated, ready.step).reproduction_number
+        return effective(system, bound.values, vaccinated, bound.step).reproduction_number
 
-    share = solve_for(number, 1.0, ready.count)[:, 0]
+    share = solve_for(number, 1.0, bound.count)[:, 0]
     return share, share * state[:, susceptible].sum(axis=(1, 2))
 
 
 def elasticities(
-    ready: Ready, until: float | None, endemic: bool, has_number: bool
+    bound: BoundModel, until: float | None, endemic: bool, has_number: bool
 ) -> dict[str, dict[str, float]]:
     """The relative change of each outcome for a relative change of each parameter."""
-    structure = ready.model.structure
+    structure = bound.model.structure
     timing = set().union(*(time.names for time in structure.times))
     names = [name for name in structure.parameters if name not in timing][:MOST_PARAMETERS]
     if not names:
         return {}
     steps = np.eye(len(names))
     factors = np.exp(_NUDGE * np.vstack([steps, -steps, 0 * steps[0]]))
-    around = ready.changed(
-        {name: ready.values[name] * factors[:, [k]] for k, name in enumerate(names)}, len(factors)
+    around = bound.changed(
+        {name: bound.values[name] * factors[:, [k]] for k, name in enumerate(names)}, len(factors)
     )
     course = outcomes(around, until, TIGHT, endemic=np.full(around.count, endemic))
     found = {"peak_size": course.peak_size, "total_infected": course.total_infected}
@@ -52,7 +53,7 @@ def elasticities(
         found = {"R0": around.basic().reproduction_number, **found}
     with np.errstate(all="ignore"):
         slopes = {key: _slopes(np.log(values)) for key, values in found.items()}
-        if (at_start := course.peak_time == ready.model.clock.start)[-1]:
+        if (at_start := course.peak_time == bound.model.clock.start)[-1]:
             slopes["peak_size"] = _slopes(np.log(course.peak_size), at_start)
     return {
         key: dict(zip(names, values.tolist(), strict=True))
@@ -73,12 +74,12 @@ def _slopes(logs: np.ndarray, is_alike: np.ndarray | bool = True) -> np.ndarray:
     return np.asarray(np.round((up - down) / width, 7) + 0.0)
 
 
-def ignores_the_recovered(ready: Ready) -> bool:
+def ignores_the_recovered(bound: BoundModel) -> bool:
     """Whether infection goes by a share, such as I / (S + I), whose total has nobody removed."""
-    structure, infection = ready.model.structure, ready.model.structure.infection
+    structure, infection = bound.model.structure, bound.model.structure.infection
     removed = set(structure.people) - {*infection.infected, *infection.susceptible}
     if not removed or any(structure.flows[k].rate.names & removed for k in infection.new):
         return False
-    basic = ready.basic()
-    fewer = effective(ready.system, ready.values, basic.state / 2, ready.step)
+    basic = bound.basic()
+    fewer = effective(bound.system, bound.values, basic.state / 2, bound.step)
     return bool(np.allclose(fewer.reproduction_number, basic.reproduction_number))

@@ -1,4 +1,4 @@
-"""The command's entry: it builds each verb from `flags`, and turns errors into exit statuses."""
+"""The command's entry: it builds the verbs from the catalogue, and turns errors into statuses."""
 
 from __future__ import annotations
 
@@ -13,8 +13,8 @@ from typing import Annotated, Any, Optional
 import typer
 
 import kermack
-from kermack.cli.flags import DEBUG, VERBS, Flag
 from kermack.errors import InputError, KermackError
+from kermack.verbs.catalogue import DEBUG, VERBS, Flag
 
 _HELP = """SIR-family epidemic models: from a file of counts to a fitted, checked model.
 

@@ -11,14 +11,15 @@ from typing import Any
 
 import kermack
 from kermack import files
-from kermack.cli.flags import OUTPUT, VERBS
 from kermack.errors import InputError
 from kermack.options import refuse
 from kermack.result import Result
-from kermack.views import plotting, reporting, tables, text
+from kermack.verbs.catalogue import OUTPUT, VERBS
+from kermack.views import page, tables, text
+from kermack.views.pictures import rendering
 from kermack.views.summary import summarise
 
-_ENDINGS = {"out": tables.ENDINGS, "plot": plotting.ENDINGS, "report": reporting.ENDINGS}
+_ENDINGS = {"out": tables.ENDINGS, "plot": rendering.ENDINGS, "report": page.ENDINGS}
 
 
 def run(verb: str, words: list[str], options: dict[str, Any], arguments: list[str]) -> int:
@@ -68,11 +69,12 @@ def _positional(verb: str, words: list[str]) -> list[Any]:
         found.append(None if place is None else rest.pop(place))
     for word in rest:
         if "SETTING" not in usage or not _is_setting(word):
-            raise InputError(
-                f"'{word}' is not expected. Usage: kermack {verb} {usage}."
-                + " A setting is one word, such as beta=0.5; put quotes around one with spaces."
-                * ("SETTING" in usage)
-            )
+            message = f"'{word}' is not expected. Usage: kermack {verb} {usage}."
+            if "SETTING" in usage:
+                message += (
+                    " A setting is one word, such as beta=0.5; put quotes around one with spaces."
+                )
+            raise InputError(message)
     return [*found, *rest]
 
 
@@ -94,7 +96,7 @@ def _put_out(result: Result, output: dict[str, Any], arguments: list[str]) -> No
     if output.get("json"):
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     elif output.get("out") == "-":
-        tables.write_csv(result._columns(), sys.stdout)
+        tables.write_csv(result.as_columns(), sys.stdout)
     else:
         print(text.laid_out(summarise(result)))
     sys.stdout.flush()
@@ -102,23 +104,23 @@ def _put_out(result: Result, output: dict[str, Any], arguments: list[str]) -> No
         print(remark, file=sys.stderr)
     if output.get("out", "-") != "-":
         tables.write_table(
-            result._columns(), files.check_output(output["out"], tables.ENDINGS, result._sources())
+            result.as_columns(), files.check_output(output["out"], tables.ENDINGS, result.sources)
         )
     if "plot" in output:
-        plotting.plot(result, output["plot"], kind=output.get("plot_kind"))
+        kermack.plot(result, output["plot"], kind=output.get("plot_kind"))
     if "report" in output:
         seed = summarise(result).seed
         has_seed = seed is None or any(word.startswith("--seed") for word in arguments)
         command = shlex.join(["kermack", *arguments, *([] if has_seed else ["--seed", str(seed)])])
-        reporting.report(result, output["report"], command=command)
+        kermack.report(result, output["report"], command=command)
 
 
 def _show_models(words: list[str], as_json: bool) -> None:
-    from kermack.language.sources import built_in, models
+    from kermack.language.sources import built_in
 
     if len(words) > 1:
         raise InputError("models takes one name at most.")
-    texts = {words[0].lower(): built_in(words[0])} if words else models()
+    texts = {words[0].lower(): built_in(words[0])} if words else kermack.models()
     if as_json:
         print(json.dumps(texts, indent=2))
     elif words:

@@ -50,7 +50,7 @@ class Counts:
         """The value of an option as one of these times."""
         found = dates.spelling(when) if isinstance(when, str) and self.dated else None
         if found and found.form == "week":
-            return dates.end_of_week(*found.numbers[:2], "iso") - 6 * (option == "since")  # type: ignore[call-arg, arg-type]
+            return dates.end_of_week(*found.numbers[:2], "iso") - (6 if option == "since" else 0)  # type: ignore[call-arg, arg-type]
         value = moment(option, when)
         if isinstance(value, float) == self.dated:
             kind = "dates" if self.dated else "numbers"
@@ -122,4 +122,4 @@ class Counts:
             return "1 month"
         size, unit = self.interval, self.unit or "unit"
         size, unit = (size * 24, "hour") if self.dated and size < 1 else (size, unit)
-        return f"{size:.4g} {unit}{'s' * (f'{size:.4g}' != '1')}"
+        return f"{size:.4g} {unit}{'s' if f'{size:.4g}' != '1' else ''}"

@@ -56,7 +56,7 @@ def spelling(cell: str) -> Spelling | None:
     if len(ends := _SPAN.split(text)) == 2 and all(map(spelling, ends)):
         return spelling(ends[1])  # a span, like a week, stands for its last day
     if clock := _CLOCK.search(text):
-        hour = int(clock[1]) % 12 + 12 * (clock[4] == "pm") if clock[4] else int(clock[1])
+        hour = int(clock[1]) % 12 + (12 if clock[4] == "pm" else 0) if clock[4] else int(clock[1])
         text, seconds = text[: clock.start()], 3600 * hour + 60 * int(clock[2]) + int(clock[3] or 0)
     text = re.sub("[年月년월] ?", "-", text).replace("日", "").replace("일", "").rstrip("-.* ")
     found = _in_digits(text) or _in_words(text)

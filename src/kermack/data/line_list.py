@@ -10,8 +10,8 @@ import numpy as np
 from kermack.data import time_column
 from kermack.data.cells import clean
 from kermack.data.counts import Counts
+from kermack.data.formats.table import Table
 from kermack.data.selection import Selection
-from kermack.data.table import Table
 from kermack.errors import InputError
 
 MOST_TIMES = 1_000_000  # once the empty days are filled in

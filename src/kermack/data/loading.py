@@ -10,11 +10,11 @@ import numpy as np
 
 from kermack.data import dates, line_list, meaning, time_column, timeline
 from kermack.data.cells import as_text, fold, is_missing, shown, words
-from kermack.data.containers import DataLike
 from kermack.data.counts import Counts
+from kermack.data.formats.containers import DataLike
+from kermack.data.formats.table import Table, matching, open_table
 from kermack.data.numbers import is_number
 from kermack.data.selection import Selection
-from kermack.data.table import Table, matching, open_table
 from kermack.errors import InputError, listing
 
 Wanted = Mapping[str, str | None]  # the kind of each column as the user named it, if known
@@ -97,7 +97,14 @@ def _counts(table: Table, wanted: Wanted, selection: Selection, time: Sequence[i
         raise InputError("--week-system applies to numbered weeks or --weekly, and there are none.")
     facts = {**table.sheet.facts, "time_column": " and ".join(table.header[k] for k in time)}
     facts |= {"region": selection.where[0][1]} if selection.where else {}
-    counts = Counts(table.sheet.name, found.times, {}, found.dated, found.unit, facts)
+    counts = Counts(
+        table.sheet.name,
+        times=found.times,
+        columns={},
+        dated=found.dated,
+        unit=found.unit,
+        facts=facts,
+    )
     counts = replace(counts, sources=table.sheet.sources)
     counts = counts.noting(*table.sheet.notes, *table.notes, *found.notes)
     if selection.line_list:

@@ -11,10 +11,10 @@ import numpy as np
 
 from kermack.data import dates, timeline
 from kermack.data.cells import Cell, as_text, is_missing, shown, words
-from kermack.data.layout import is_date
+from kermack.data.formats.layout import is_date
+from kermack.data.formats.table import Table
 from kermack.data.numbers import is_number
 from kermack.data.selection import Selection
-from kermack.data.table import Table
 from kermack.data.timeline import Timeline, is_time, meaning
 from kermack.errors import InputError, listing
 
@@ -102,7 +102,7 @@ def find_time(table: Table, selection: Selection, counts: Collection[int]) -> tu
         )
     unnamed = [k for k in timelike[:1] if k == free[0] and _is_in_order(filled[k])]
     others = [k for k in free if kinds[k] and kinds[k] != "year"]
-    candidates = varying or named or dated or others or unnamed * (len(kinds) > 1)
+    candidates = varying or named or dated or others or (unnamed if len(kinds) > 1 else [])
     if not candidates:
         raise InputError(
             f"No column of {table.sheet.name} is clearly the time. Name it with --time; the "
@@ -214,7 +214,7 @@ def _without(table: Table, dropped: Sequence[int], noted: Sequence[int] = ()) ->
         return table
     texts = (" ".join(as_text(c) for c in table.rows[k] if c != "") for k in dropped)
     described = (f"{table.line(k)} ({shown(text)})" for k, text in zip(dropped, texts, strict=True))
-    notes = [f"Left out as totals or remarks: {listing(described, most=4)}."] * bool(dropped)
+    notes = [f"Left out as totals or remarks: {listing(described, most=4)}."] if dropped else []
     return table.keep(sorted(set(range(len(table.rows))).difference(dropped, noted)), *notes)
 
 

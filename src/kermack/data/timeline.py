@@ -13,9 +13,9 @@ import numpy as np
 from kermack.data import dates
 from kermack.data.cells import Cell, as_text, is_missing, shown, words
 from kermack.data.dates import Spelling, spelling
+from kermack.data.formats.table import Table
 from kermack.data.numbers import is_number
 from kermack.data.selection import Selection
-from kermack.data.table import Table
 from kermack.errors import InputError, listing
 
 _WORDS = {
@@ -144,7 +144,13 @@ def read_times(table: Table, column: int, selection: Selection) -> Timeline:
         found = _first_days_as_months(found, header)
     position = {cell: k for k, cell in enumerate(distinct)}
     times = found.times[[position[cell] for cell in cells]]
-    return Timeline(_whole_days(times, selection.line_list), True, "day", found.period, found.notes)
+    return Timeline(
+        _whole_days(times, selection.line_list),
+        dated=True,
+        unit="day",
+        period=found.period,
+        notes=found.notes,
+    )
 
 
 def _first_days_as_months(found: Timeline, header: str) -> Timeline:
@@ -154,7 +160,7 @@ def _first_days_as_months(found: Timeline, header: str) -> Timeline:
         return found
     ends = np.array([dates.end_of_month(day.year, day.month) for day in days], float)
     note = f"Each first day in {shown(header)} was read as its whole month."
-    return Timeline(ends, True, "day", "month", (*found.notes, note))
+    return Timeline(ends, dated=True, unit="day", period="month", notes=(*found.notes, note))
 
 
 def _is_spelled(cell: Cell) -> bool:
@@ -164,8 +170,9 @@ def _is_spelled(cell: Cell) -> bool:
 def _dotted_pairs(cells: Sequence[Cell], kind: str | None) -> list[Spelling]:
     """Months or weeks such as 03.2022 and 2022.03, which only their column tells from numbers."""
     year = r"(?P<year>(?:19|20)\d\d)"
-    forms = [rf"(?P<part>\d\d?)\.{year}"] * (kind in ("week", "month", "date"))
-    forms += [rf"{year}\.(?P<part>\d\d)"] * (kind in ("week", "month"))
+    forms = [rf"(?P<part>\d\d?)\.{year}"] if kind in ("week", "month", "date") else []
+    if kind in ("week", "month"):
+        forms.append(rf"{year}\.(?P<part>\d\d)")
     for form in forms:
         found = [match for cell in cells if (match := re.fullmatch(form, as_text(cell)))]
         if len(found) == len(cells):
@@ -216,16 +223,24 @@ def _from_numbers(
             "number' keeps them."
         )
         days = _whole_days(values + _SERIAL_ORIGIN, selection.line_list)
-        return Timeline(days, True, "day", None, (note,) * (not stated))
+        return Timeline(
+            days, dated=True, unit="day", period=None, notes=((note,) if not stated else ())
+        )
     if whole and (150_000 < low <= high < 220_000 or 15_000_000 < low <= high < 22_000_000):
         digits = [f"{value:.0f}" for value in values]
         texts = ["-".join(filter(None, (text[:4], text[4:6], text[6:]))) for text in digits]
         found = _spelled(texts, header, selection, list, lambda text: place(texts.index(text)))
-        return Timeline(found.times, True, "day", found.period, found.notes)
+        return Timeline(found.times, dated=True, unit="day", period=found.period, notes=found.notes)
     if whole and 1e8 < low <= high < 1e13:
         days = values / (86400 if high < 1e10 else 86_400_000) + _UNIX_ORIGIN
         note = f"The numbers in {shown(header)} were read as Unix times, in UTC."
-        return Timeline(_whole_days(days, selection.line_list), True, "day", None, (note,))
+        return Timeline(
+            _whole_days(days, selection.line_list),
+            dated=True,
+            unit="day",
+            period=None,
+            notes=(note,),
+        )
     if stated and stated != "number":
         raise InputError(f"{place(0)}: the times are plain numbers, so --date-format cannot apply.")
     if not stated and kind in ("date", "day") and _are_days_and_months(values):
@@ -256,7 +271,9 @@ def _unwrapped(found: Timeline, header: str, place: Callable[[int], str]) -> Tim
     note = (
         f"{shown(header)} starts again at 1 after {turn:g}, so it was counted on: {turn + 1:g}, ..."
     )
-    return Timeline(times + turn * (times < times[0]), False, found.unit, None, (note,))
+    return Timeline(
+        times + turn * (times < times[0]), dated=False, unit=found.unit, period=None, notes=(note,)
+    )
 
 
 def _spelled(
@@ -285,7 +302,8 @@ def _spelled(
         known = [day for day in days.values() if day]
         order = stated or dates.find_order(unordered, known, whole_column, place)
         days |= {cell: dates.day_of(found[cell], order) for cell in unordered}
-        notes += [f"Dates such as {shown(unordered[0])} were read {order}."] * (not stated)
+        if not stated:
+            notes.append(f"Dates such as {shown(unordered[0])} were read {order}.")
     for cell in cells:
         if days[cell] is None:
             raise InputError(f"{place(cell)}: {shown(cell)} is not a real date. Correct it.")
@@ -326,7 +344,11 @@ def _periods(
     if period == "week":
         return weeks(numbers, header, selection, "iso", place)
     return Timeline(
-        months(numbers, place).times, True, "day", "month", notes * (bare and not period)
+        months(numbers, place).times,
+        dated=True,
+        unit="day",
+        period="month",
+        notes=(notes if bare and not period else ()),
     )
 
 
@@ -365,7 +387,13 @@ def weeks(
             )
             note = f"The weeks were taken as {name}; --week-system chooses iso or mmwr."
             days = np.array([ends[pair] for pair in numbers], float)
-            return Timeline(days, True, "day", "week", (note,) * (not selection.week_system))
+            return Timeline(
+                days,
+                dated=True,
+                unit="day",
+                period="week",
+                notes=((note,) if not selection.week_system else ()),
+            )
     assert lacking is not None
     raise InputError(
         f"{place(numbers.index(lacking))}: {lacking[0]} has no week {lacking[1]}. Correct it, or "

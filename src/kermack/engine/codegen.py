@@ -16,8 +16,8 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
-from kermack.language.evaluation import SUM_ROUNDING
-from kermack.language.expression import TIME, Expr, Name, Number
+from kermack.language.syntax.evaluation import SUM_ROUNDING
+from kermack.language.syntax.expression import TIME, Expr, Name, Number
 from kermack.language.system import System, when_slot
 
 Code = Any  # an llvmlite value

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from kermack.engine import report as r
+from kermack.engine import run_report as r
 from kermack.engine.solver import Solution
 from kermack.errors import ComputationError, KermackError, listing
 from kermack.language.runs import Runs

@@ -92,7 +92,7 @@ def cache_folder() -> Path | None:
     size. Naming the folder by all the engine's source rules out a stale kernel.
     """
     digest = hashlib.sha256(numba.__version__.encode())
-    for source in sorted(Path(__file__).parent.glob("*.py")):
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     user = os.getuid() if hasattr(os, "getuid") else None
     chosen = os.environ.get("KERMACK_CACHE_DIR") or platformdirs.user_cache_dir("kermack", False)

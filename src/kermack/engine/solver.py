@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kermack.engine import report as r
-from kermack.engine import runge_kutta
+from kermack.engine import run_report as r
 from kermack.engine.lanes import LANES
 from kermack.engine.method import SOLVERS, Method
+from kermack.engine.ode import runge_kutta
+from kermack.engine.ode.tsitouras import work_size
 from kermack.engine.program import Program, aligned, compiled
-from kermack.engine.tsitouras import work_size
 from kermack.language.runs import Runs
 from kermack.language.system import System
 from kermack.workers import in_threads
@@ -63,9 +63,9 @@ def solve(
             own = (options, runs.take(rows), times, values[rows], report[rows])
             if method.scheme == "ode":
                 return _adaptive(program, in_lanes, *own)
-            from kermack.engine import stepped
+            from kermack.engine.stepping.kernel import run
 
-            return stepped.run(program, method.seed, method.first_run + rows.start, *own)
+            return run(program, method.seed, method.first_run + rows.start, *own)
 
         chunk = _CHUNK if method.scheme == "ode" else min(_CHUNK, math.ceil(count / (8 * workers)))
         brief = count <= _CHUNK and not method.is_stochastic
@@ -151,7 +151,7 @@ def _rescue(
 ) -> int:
     """Hands the stiff runs to SciPy, blanks those that have failed, and counts them."""
     for run in np.flatnonzero(report[:, r.STATUS] == r.STIFF) if method.stiff else ():
-        from kermack.engine.stiff import StiffRun
+        from kermack.engine.ode.stiff import StiffRun
 
         own = runs.parameters[run], runs.initial[run], runs.changes[run]
         StiffRun(program, options, times, values[run], report[run]).solve(*own)

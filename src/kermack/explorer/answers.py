@@ -1,4 +1,4 @@
-"""What the page can ask for. Every answer comes from the public API, and from the request alone.
+"""What the page can ask for. Every answer comes from the verbs, and from the request alone.
 
 A request has the model as text, its values, and any data as bytes. It never names a path.
 """
@@ -17,8 +17,18 @@ from typing import Any
 
 import numpy as np
 
-import kermack as km
+from kermack.errors import InputError
+from kermack.inference.result import Fit
+from kermack.language.model import Model
+from kermack.language.sources import open_source
+from kermack.simulation.result import Simulation
 from kermack.units import DAYS_IN
+from kermack.verbs import fit as fit_verb
+from kermack.verbs import read as read_verb
+from kermack.verbs.analyze import analyze
+from kermack.verbs.models import models
+from kermack.verbs.report import report
+from kermack.verbs.simulate import simulate
 from kermack.views import digits, tables
 
 Request = Mapping[str, Any]
@@ -53,8 +63,8 @@ _STARTS = {
 }
 
 
-def _model(request: Request) -> km.Model:
-    return km.model(str(request["text"]) + "\n")  # with a line end it cannot be taken for a path
+def _model(request: Request) -> Model:
+    return open_source(str(request["text"]) + "\n")  # with a line end it cannot be taken for a path
 
 
 def _numbers(request: Request) -> dict[str, float]:
@@ -65,14 +75,14 @@ def _settings(request: Request, without: Any = ()) -> list[str]:
     values = _numbers(request)
     for name in values:
         if not name.isidentifier():
-            raise km.InputError(f"{name!r} is not a name of the model.")
+            raise InputError(f"{name!r} is not a name of the model.")
     return [f"{name}={value:.12g}" for name, value in values.items() if name not in without]
 
 
 def controls(request: Request) -> dict[str, Any]:
     """A control for each parameter and initial size, at the model's own value or a usual one."""
     model = _model(request)
-    found = km.analyze(model)
+    found = analyze(model)
     model, infected = found.model, found.infectious[:1] or model.compartments[:1]
     sizes = {name: value for name, value in model.sizes.items() if value is not None}
     first = model.compartments[0]
@@ -108,11 +118,11 @@ def controls(request: Request) -> dict[str, Any]:
     return {"controls": rates + people, "unit": model.time_unit}
 
 
-def _simulation(request: Request) -> tuple[km.Simulation, dict[str, Any]]:
+def _simulation(request: Request) -> tuple[Simulation, dict[str, Any]]:
     model, mode = _model(request).set(*_settings(request)), request["dynamics"]
     span = float(request["span"])
     if not 0 < span <= 1e5 or mode not in ("ode", "discrete", "stochastic"):
-        raise km.InputError("The length of the run must be above 0 and at most 100,000.")
+        raise InputError("The length of the run must be above 0 and at most 100,000.")
     start = request.get("start")
     begin = float(start) if isinstance(start, int | float) else 0.0
     every = 10.0 ** math.floor(math.log10(span / 100))
@@ -133,15 +143,13 @@ def _simulation(request: Request) -> tuple[km.Simulation, dict[str, Any]]:
             "seed": 1,
         }
     options = {name: value for name, value in options.items() if value is not None}
-    return km.simulate(model, **options), options
+    return simulate(model, **options), options
 
 
 def run(request: Request) -> dict[str, Any]:
     simulation, options = _simulation(request)
     shared: dict[str, Any] = {"dynamics": "discrete"} if request["dynamics"] == "discrete" else {}
-    found = km.analyze(
-        _model(request).set(*_settings(request)), start=options.get("start"), **shared
-    )
+    found = analyze(_model(request).set(*_settings(request)), start=options.get("start"), **shared)
     runs, names = (
         simulation.values.reshape(-1, *simulation.values.shape[-2:]),
         simulation.model.compartments,
@@ -195,11 +203,7 @@ def run(request: Request) -> dict[str, Any]:
 
 def _command(request: Request, verb: str, words: list[str], options: Mapping[str, Any]) -> str:
     name = next(
-        (
-            name
-            for name, text in km.models().items()
-            if text.strip() == str(request["text"]).strip()
-        ),
+        (name for name, text in models().items() if text.strip() == str(request["text"]).strip()),
         "kermack.model",
     )
     parts = ["kermack", verb, name, *words]
@@ -226,10 +230,10 @@ def _upload(request: Request) -> tuple[io.BytesIO, dict[str, Any]]:
 
 def read(request: Request) -> dict[str, Any]:
     file, options = _upload(request)
-    found = km.read(file, **options).to_dict()
+    found = read_verb.read(file, **options).to_dict()
     times, *_ = found["data"].values()
     if len(times) > 5 * MOST_OUTPUTS:
-        raise km.InputError(
+        raise InputError(
             f"The page takes {5 * MOST_OUTPUTS:,} rows. Narrow them down, or use the command."
         )
     columns = [[name, values] for name, values in list(found["data"].items())[1:]]
@@ -260,21 +264,17 @@ def _fitted(
     name: str,
     settings: tuple[str, ...],
     options: tuple[tuple[str, Any], ...],
-) -> km.Fit:
+) -> Any:
     file = io.BytesIO(content)
     file.name = name
-    return km.fit(
-        km.model(text + "\n"),
-        file,
-        *settings,
-        **{key: list(v) if isinstance(v, tuple) else v for key, v in options},
-    )
+    given: dict[str, Any] = {key: list(v) if isinstance(v, tuple) else v for key, v in options}
+    return fit_verb.fit(open_source(text + "\n"), file, *settings, **given)
 
 
-def _fit(request: Request) -> tuple[km.Fit, str]:
+def _fit(request: Request) -> tuple[Fit, str]:
     (file, options), data = _upload(request), request["data"]
     if data["kind"] not in _KINDS:
-        raise km.InputError("Say what the counts are, then fit.")
+        raise InputError("Say what the counts are, then fit.")
     model, free = _model(request), [str(name) for name in request["free"]]
     given = {name for name, value in (model.parameters | model.sizes).items() if value is not None}
     zeros = [
@@ -288,7 +288,7 @@ def _fit(request: Request) -> tuple[km.Fit, str]:
     asked = [
         name
         for name in free
-        if name in given or (name in model.sizes and name not in km.analyze(model).infectious[:1])
+        if name in given or (name in model.sizes and name not in analyze(model).infectious[:1])
     ]
     options |= {"estimate": [",".join(asked)]} if asked else {}
     frozen = tuple((key, tuple(v) if isinstance(v, list) else v) for key, v in options.items())
@@ -334,7 +334,7 @@ def download(request: Request) -> dict[str, Any]:
         return {"name": "kermack.model", "text": _model(request).set(*_settings(request)).text}
     if what == "report" and request.get("fitted"):
         found, command = _fit(request)
-        return {"name": "report.html", "text": km.report(found, command=command)}
+        return {"name": "report.html", "text": report(found, command=command)}
     simulation, options = _simulation(request)
     if what == "table":
         text = io.StringIO()
@@ -343,7 +343,7 @@ def download(request: Request) -> dict[str, Any]:
     if request["dynamics"] == "stochastic":
         return {
             "name": "report.html",
-            "text": km.report(
+            "text": report(
                 simulation, command=_command(request, "simulate", _settings(request), options)
             ),
         }
@@ -351,7 +351,7 @@ def download(request: Request) -> dict[str, Any]:
     command = _command(request, "analyze", _settings(request), shared)
     return {
         "name": "report.html",
-        "text": km.report(km.analyze(simulation.model, **shared), command=command),
+        "text": report(analyze(simulation.model, **shared), command=command),
     }
 
 

@@ -85,12 +85,14 @@ def answer(question: str, request: Any) -> dict[str, Any]:
 def _serve() -> None:
     import signal
 
-    import kermack
+    from kermack.verbs.analyze import analyze
+    from kermack.verbs.model import model
+    from kermack.verbs.simulate import simulate
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the server's to handle
     out, sys.stdout = sys.stdout, sys.stderr
-    sir = kermack.model("sir", N=100, I=1, beta=1, gamma=0.5)
-    kermack.simulate(sir, until=10), kermack.analyze(sir)
+    sir = model("sir", N=100, I=1, beta=1, gamma=0.5)
+    simulate(sir, until=10), analyze(sir)
     print("{}", file=out, flush=True)
     for line in sys.stdin.buffer:
         print(json.dumps(answer(*json.loads(line))), file=out, flush=True)

@@ -7,14 +7,14 @@ from dataclasses import replace
 import numpy as np
 
 from kermack.analysis.outcomes import reproduction_over_time
-from kermack.analysis.preparation import Ready
+from kermack.binding.bound_model import BoundModel
 from kermack.errors import ComputationError
 from kermack.forecasting.scores import LEVELS
 from kermack.inference.curves import noisy
-from kermack.inference.drift import knot_interval
+from kermack.inference.observation.series import Series, model_time
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
-from kermack.inference.series import Series, model_time
+from kermack.inference.uncertainty import WalkDraws
 from kermack.units import DAYS_IN
 
 _PATHS = 2  # futures for each draw of the parameters
@@ -27,32 +27,34 @@ _TAIL = 4.0  # degrees of freedom of future steps, which now and then are far la
 
 def future_times(problem: Problem, ahead: int) -> np.ndarray:
     """The last time with a count, then the end of each further interval, as the data have them."""
-    last = max(one.labels[-1] for one in problem.series)
+    last = max(one.labels[-1] for one in problem.observation.series)
     return np.array([problem.counts.step(last, k) for k in range(ahead + 1)])
 
 
 def project(fit: Fit, ahead: int) -> np.ndarray:
     """Quantiles (series, ahead, LEVELS) of the counts to come."""
-    problem, rng = fit._problem, np.random.default_rng([fit._problem.plan.seed or 0, 1])
+    problem, rng = fit.problem, np.random.default_rng([fit.problem.options.seed or 0, 1])
     labels = future_times(problem, ahead)
     times = model_time(problem.model, problem.counts, labels)
     future = problem.observing(
         [
             Series(
                 one.measure,
-                times[:-1] if one.measure.is_flow else times[1:],
-                times[1:],
-                np.ones(ahead),
-                labels[1:],
+                begins=times[:-1] if one.measure.is_flow else times[1:],
+                ends=times[1:],
+                values=np.ones(ahead),
+                labels=labels[1:],
             )
-            for one in problem.series
+            for one in problem.observation.series
         ]
     )
-    points = np.tile(fit._draws, (_PATHS, 1))
-    ready = problem.ready(points)
-    if fit._walk_steps is not None:
-        ready = _drifting(fit, ready, np.tile(fit._walk_steps, _PATHS), float(times[-1]), rng)
-    expected = future.expected_from(ready, 1e-6)
+    points = np.tile(fit.sampled_points, (_PATHS, 1))
+    bound = problem.process.bind(points)
+    if isinstance(fit.uncertainty, WalkDraws):
+        bound = _drifting(
+            fit, bound, np.tile(fit.uncertainty.step_sizes, _PATHS), float(times[-1]), rng
+        )
+    expected = future.deterministic.expected_from(bound, 1e-6)
     usable = np.isfinite(expected).all(axis=1)
     if usable.mean() < 0.9:
         raise ComputationError(
@@ -63,33 +65,33 @@ def project(fit: Fit, ahead: int) -> np.ndarray:
         future, np.tile(points[usable], (_COUNTS, 1)), np.tile(expected[usable], (_COUNTS, 1)), rng
     )
     found = np.quantile(np.maximum(counts, 0.0), LEVELS, axis=0, method="inverted_cdf")
-    return np.asarray(found.T.reshape(len(problem.series), ahead, len(LEVELS)))
+    return np.asarray(found.T.reshape(len(problem.observation.series), ahead, len(LEVELS)))
 
 
 def _drifting(
-    fit: Fit, ready: Ready, steps: np.ndarray, end: float, rng: np.random.Generator
-) -> Ready:
-    """`ready` with the walk continued, and drawn towards the value at which R is 1."""
-    problem, now = fit._problem, float(fit._problem.observer.times[-1])
-    assert ready.changes is not None
-    interval = knot_interval(problem)
+    fit: Fit, bound: BoundModel, steps: np.ndarray, end: float, rng: np.random.Generator
+) -> BoundModel:
+    """`bound` with the walk continued, and drawn towards the value at which R is 1."""
+    problem, now = fit.problem, float(fit.problem.observation.times[-1])
+    assert bound.changes is not None and fit.walk
+    interval = fit.walk.interval
     times, weeks = (
         np.arange(now, end - 1e-9, interval),
         interval * DAYS_IN[problem.model.time_unit] / 7,
     )
-    shocks = rng.standard_t(_TAIL, (ready.count, len(times))) * np.sqrt((_TAIL - 2) / _TAIL)
+    shocks = rng.standard_t(_TAIL, (bound.count, len(times))) * np.sqrt((_TAIL - 2) / _TAIL)
     walk = np.cumsum(steps[:, None] * shocks, axis=1)
     if (
-        problem.plan.vary in problem.model.structure.transmission_parameters
-        and not fit._derived.obstacle
+        problem.options.vary in problem.model.structure.transmission_parameters
+        and fit.has_reproduction_number
     ):
         ends = np.array([problem.model.clock.start, now])
         number = reproduction_over_time(
-            ready, ends[1:], problem.solution(ready, ends, 1e-6).values[:, 1:]
+            bound, ends[1:], problem.process.solve(bound, ends, 1e-6).values[:, 1:]
         )
         drifts = steps**2 / (steps**2 + _DRIFTING**2 * weeks)
         faded = 1 - _PERSISTENCE ** (weeks * np.arange(1, len(times) + 1))
         walk -= drifts[:, None] * faded * np.log(np.clip(np.nan_to_num(number, nan=1.0), 0.1, 10))
-    later = np.repeat(ready.changes[:, -1:], len(times), axis=1)
+    later = np.repeat(bound.changes[:, -1:], len(times), axis=1)
     later[:, :, 0], later[:, :, 2] = times, later[:, :, 2] * np.exp(np.clip(walk, -4, 4))
-    return replace(ready, changes=np.hstack([ready.changes, later]))
+    return replace(bound, changes=np.hstack([bound.changes, later]))

@@ -26,7 +26,7 @@ class Forecast(Result):
     quantiles: Mapping[str, np.ndarray]
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
-    _location: str | None = None  # set for the hubverse format
+    location: str | None = None  # set for the hubverse format
 
     @property
     def levels(self) -> np.ndarray:
@@ -37,23 +37,27 @@ class Forecast(Result):
         """The end of each interval, as the data have their times."""
         return self._labels()[1:]
 
+    @property
+    def span(self) -> np.ndarray:
+        """The origin, and then the end of each interval, as `Counts` has its times."""
+        return future_times(self.fit.problem, len(next(iter(self.quantiles.values()))))
+
     def _labels(self) -> list[str | float]:
-        problem, ahead = self.fit._problem, len(next(iter(self.quantiles.values())))
-        return [problem.counts.label(time) for time in future_times(problem, ahead)]
+        return [self.fit.counts.label(time) for time in self.span]
 
     def _each(self) -> Iterator[tuple[str, int, str | float, np.ndarray]]:
         times = self.times
         for target, rows in self.quantiles.items():
             yield from ((target, k + 1, times[k], row) for k, row in enumerate(rows))
 
-    def _columns(self) -> dict[str, Any]:
+    def as_columns(self) -> dict[str, Any]:
         rows = [
             (*head, level, value)
             for *head, row in self._each()
             for level, value in zip(LEVELS, row, strict=True)
         ]
         target, horizon, time, level, value = map(list, zip(*rows, strict=True))
-        if self._location is None:
+        if self.location is None:
             return {
                 "target": target,
                 "horizon": horizon,
@@ -66,7 +70,7 @@ class Forecast(Result):
             "target": target,
             "horizon": horizon,
             "target_end_date": time,
-            "location": [self._location] * len(rows),
+            "location": [self.location] * len(rows),
             "output_type": ["quantile"] * len(rows),
             "output_type_id": level,
             "value": value,
@@ -84,5 +88,6 @@ class Forecast(Result):
         ]
         return {"origin": self._labels()[0], "forecasts": rows, "fit": self.fit.to_dict()}
 
-    def _sources(self) -> tuple[Path, ...]:
-        return self.fit._sources()
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.fit.sources

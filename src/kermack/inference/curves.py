@@ -1,14 +1,17 @@
-"""The fitted curve, with bands for itself and for the counts."""
+"""The fitted curve and the reproduction number over time, with their bands."""
 
 from __future__ import annotations
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from kermack.analysis.outcomes import reproduction_over_time
+from kermack.inference.observation.series import Series
 from kermack.inference.problem import Problem
-from kermack.inference.series import Series
+from kermack.inference.random_walk import walk_of
+from kermack.language.model import Model
 
 Array = np.ndarray
 _POINTS = 150
@@ -26,40 +29,44 @@ class Curve(NamedTuple):
 
 def noisy(problem: Problem, points: Array, expected: Array, rng: np.random.Generator) -> Array:
     """Counts as they might be observed. A run that failed stays NaN."""
-    drawn = problem.noise.draw(rng, np.nan_to_num(expected), problem.spread(points))
+    drawn = problem.observation.noise.draw(
+        rng, np.nan_to_num(expected), problem.deterministic.dispersion(points)
+    )
     return np.where(np.isnan(expected), np.nan, drawn)
 
 
 def smooth(problem: Problem) -> Problem:
-    return problem.observing([_filled_in(problem, one) for one in problem.series])
+    return problem.observing([_filled_in(problem, one) for one in problem.observation.series])
 
 
 def curves(problem: Problem, point: Array, draws: Array, rng: np.random.Generator) -> list[Curve]:
-    expected = problem.expected(np.vstack([point, draws]))
+    expected = problem.deterministic.expected(np.vstack([point, draws]))
     usable = np.isfinite(expected[1:]).all(axis=1)
     draws, others = np.tile(draws[usable], (4, 1)), np.tile(expected[1:][usable], (4, 1))
     band = np.quantile(others[: usable.sum()], _BAND, axis=0)
     predictive = np.quantile(noisy(problem, draws, others, rng), _BAND, axis=0)
-    for k, series in enumerate(problem.series):
+    for k, series in enumerate(problem.observation.series):
         if len(series.ends) > _POINTS and not (
-            series.measure.is_flow or problem.plan.weekday_effect
+            series.measure.is_flow or problem.options.weekday_effect
         ):
-            predictive[:, problem.owner == k] = _evened(predictive[:, problem.owner == k])
+            predictive[:, problem.observation.owner == k] = _evened(
+                predictive[:, problem.observation.owner == k]
+            )
     return [
         Curve(
             one.ends,
-            expected[0, problem.owner == k],
-            band[:, problem.owner == k],
-            predictive[:, problem.owner == k],
+            expected[0, problem.observation.owner == k],
+            band[:, problem.observation.owner == k],
+            predictive[:, problem.observation.owner == k],
         )
-        for k, one in enumerate(problem.series)
+        for k, one in enumerate(problem.observation.series)
     ]
 
 
 def _filled_in(problem: Problem, series: Series) -> Series:
     """Prevalence at many times, for a smooth line. Counts of moves exist only for their rows."""
-    step, start, end = problem.model.step, problem.model.clock.start, problem.observer.times[-1]
-    if series.measure.is_flow or problem.plan.weekday_effect or len(series.ends) > _POINTS:
+    step, start, end = problem.model.step, problem.model.clock.start, problem.observation.times[-1]
+    if series.measure.is_flow or problem.options.weekday_effect or len(series.ends) > _POINTS:
         return series
     times = np.arange(start, end + step / 2, step) if step else np.linspace(start, end, _POINTS + 1)
     return replace(series, begins=times, ends=times, values=np.ones(len(times)), labels=times)
@@ -69,3 +76,27 @@ def _evened(band: Array) -> Array:
     """Quantiles of draws jitter from one time to the next, where the band itself does not."""
     padded = np.pad(np.arcsinh(band), ((0, 0), (3, 3)), "reflect", reflect_type="odd")
     return np.asarray(np.sinh(np.lib.stride_tricks.sliding_window_view(padded, 7, 1).mean(axis=2)))
+
+
+def timed(model: Model, times: np.ndarray) -> dict[str, Any]:
+    """The column `time`, and `date` where the model has a calendar."""
+    dates = model.clock.dates(times, model.time_unit)
+    return {"time": times} | ({"date": dates} if dates else {})
+
+
+def reproduction_curve(problem: Problem, point: Array, draws: Array) -> dict[str, Any]:
+    """The columns of R_effective over time. A drifting parameter has a row for each value."""
+    model, times, walk = problem.model, problem.observation.times, walk_of(problem.process)
+    first = 0
+    if walk:
+        edges = np.array([times[0], *walk.knots, times[-1]])
+        times, first = np.r_[times[0], (edges[1:] + edges[:-1]) / 2], 1
+        if model.step:
+            times = times[0] + np.round((times - times[0]) / model.step) * model.step
+    bound = problem.process.bind(np.vstack([point, draws]))
+    solved = problem.process.solve(bound, times).values
+    numbers = reproduction_over_time(bound, times, solved)[:, first:]
+    with np.errstate(invalid="ignore"):  # it is infinite where nobody recovers
+        low, high = np.nanquantile(numbers[1:], _BAND, axis=0)
+    found = timed(model, times[first:]) | {"R_effective": numbers[0], "lower": low, "upper": high}
+    return found | {walk.name: walk.values(point)} if walk else found

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from kermack.analysis.ending import stays_endemic
 from kermack.analysis.outcomes import outcomes
 from kermack.analysis.sensitivity import critical_share
+from kermack.binding.bound_model import BoundModel
+from kermack.inference.estimates import is_shown
 from kermack.inference.problem import Problem
-from kermack.inference.setup import WEEKDAYS
 
 Array = np.ndarray
 
@@ -35,25 +37,23 @@ class Derived:
 
     @staticmethod
     def of(problem: Problem, point: Array) -> Derived:
-        model, ready = problem.model, problem.ready(point[None])
-        obstacle, infects = ready.obstacle(), not model.structure.infection.problem
+        model, bound = problem.model, problem.process.bind(point[None])
+        obstacle, infects = bound.obstacle(), not model.structure.infection.problem
         names = [*(() if obstacle else _BASIC + _EFFECTIVE), *(COURSE if infects else ())]
         names = [name for name in STANDARD if name in names]
-        names += [name for name in (problem.solved, *problem.filled) if name]
-        for series, name in zip(problem.series, problem.reporting, strict=True):
-            if name and series.measure.is_flow:
-                names += [
-                    name.replace("reporting", total, 1)
-                    for total in ("reported_total", "true_total")
-                ]
-        names += [f"weekday.{day}" for day in WEEKDAYS] * problem.plan.weekday_effect
+        names += [name for name in (problem.process.solved, *problem.process.filled) if name]
+        names += [name for step in problem.observation.steps for name in step.quantities]
         until = (
             None
-            if problem.plan.until is None
-            else model.clock.until(problem.plan.until, model.time_unit)
+            if problem.options.until is None
+            else model.clock.until(problem.options.until, model.time_unit)
         )
         return Derived(
-            problem, tuple(names), until, infects and bool(stays_endemic(ready)[0]), obstacle
+            problem,
+            tuple(names),
+            until=until,
+            endemic=infects and bool(stays_endemic(bound)[0]),
+            obstacle=obstacle,
         )
 
     def herd_immunity(self, point: Array, numbers: Sequence[float]) -> list[float]:
@@ -61,59 +61,63 @@ class Derived:
 
         It is 1 - R0^-k, with k as at `point`: 1 between people, and 2 through a vector.
         """
-        ready = self.problem.ready(point[None])
-        here, share = ready.basic().reproduction_number[0], critical_share(ready)[0][0]
+        bound = self.problem.process.bind(point[None])
+        here, share = bound.basic().reproduction_number[0], critical_share(bound)[0][0]
         power = -np.log(share) / np.log(here) if abs(here - 1) > 1e-6 and share > 0 else 1.0
         return [1 - max(number, 1.0) ** -float(power) for number in numbers]
 
     def at(self, points: Array, names: Sequence[str] | None = None) -> dict[str, Array]:
         """At least `names`, on their natural scales."""
         problem, wanted = self.problem, set(self.names if names is None else names)
-        ready, found = problem.ready(points), {}
+        bound, found = problem.process.bind(points), {}
         if wanted & set(_BASIC):
-            basic = ready.basic()
+            basic = bound.basic()
             found["R0"] = basic.reproduction_number
             if "infectious_period" in wanted:
                 found["infectious_period"] = basic.infectious_period
         if wanted & set(_EFFECTIVE):
-            now = ready.effective()
+            now = bound.effective()
             found |= {"R_effective": now.reproduction_number, "growth_rate": now.growth_rate}
         if wanted & set(COURSE):
-            times = problem.observer.times
+            times = problem.observation.times
             usable = np.all(
                 [
                     np.min(size, axis=-1) >= 0 if np.ndim(size) == 2 else np.full(len(points), True)
-                    for size in ready.sizes.values()
+                    for size in bound.sizes.values()
                 ],
                 axis=0,
             )
             endemic, span = np.full(len(points), self.endemic), 10 * float(times[-1] - times[0])
             course = outcomes(
-                ready,
+                bound,
                 self.until,
                 _COURSE_TOLERANCE,
                 endemic=endemic,
                 span=span,
-                stiff=problem.stiff,
+                stiff=problem.process.stiff,
                 lanes=True,
                 patience=4000,
             )
             found |= {name: np.where(usable, getattr(course, name), np.nan) for name in COURSE}
-        for own in wanted & {problem.solved, *problem.filled}:
-            found[own] = np.ravel(ready.values[own])
-        if any("_total" in name for name in wanted):
-            expected = problem.expected_from(ready)
-            for k, name in enumerate(problem.reporting):
-                if name:
-                    total = expected[:, problem.owner == k].sum(axis=1)
-                    found[name.replace("reporting", "reported_total", 1)] = total
-                    found[name.replace("reporting", "true_total", 1)] = total / np.ravel(
-                        ready.values[name]
-                    )
-        if problem.plan.weekday_effect:
-            factors = problem.weekday_factors(ready.values)
-            found |= {f"weekday.{day}": factors[:, k] for k, day in enumerate(WEEKDAYS)}
+        for own in wanted & {problem.process.solved, *problem.process.filled}:
+            found[own] = np.ravel(bound.values[own])
+        for step in problem.observation.steps:
+            if wanted & set(step.quantities):
+                found |= step.derive(bound.values, partial(self._expected, bound))
         return found
+
+    def _expected(self, bound: BoundModel, column: str) -> Array:
+        rows = self.problem.observation.rows_of(column)
+        return self.problem.deterministic.expected_from(bound)[:, rows]
+
+    def at_draws(self, points: Array) -> tuple[dict[str, Array], dict[str, Array]]:
+        """The parameters, and all the derived quantities, at many points."""
+        problem, natural = self.problem, self.problem.unknowns.natural(points)
+        names = enumerate(problem.unknowns.names)
+        own = {name: natural[:, k] for k, name in names if is_shown(problem, k)}
+        with np.errstate(all="ignore"):
+            parts = [self.at(points[k : k + 2048]) for k in range(0, len(points), 2048)]
+        return own, {name: np.concatenate([part[name] for part in parts]) for name in self.names}
 
 
 def scaled(name: str, values: Array) -> Array:

@@ -5,10 +5,10 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
-from kermack.inference import unknowns as un
+from kermack.inference.parameters import unknowns as un
+from kermack.inference.parameters.roles import structural_roles
 from kermack.inference.problem import Problem
-from kermack.inference.roles import structural_roles
-from kermack.language import expression as ex
+from kermack.language.syntax import expression as ex
 
 Z = 1.959963984540054  # the normal quantile of a 95% interval
 
@@ -36,7 +36,10 @@ _ALWAYS = ("estimate", "lower", "upper", "unit")
 def is_shown(problem: Problem, position: int) -> bool:
     """Whether an unknown is reported under its own name."""
     role = problem.unknowns[position].role
-    return role not in (un.KNOT, un.WEEKDAY) and (role, problem.plan.method) != (un.NOISE, "ls")
+    return role not in (un.KNOT, un.WEEKDAY) and (role, problem.options.method) != (
+        un.DISPERSION,
+        "ls",
+    )
 
 
 def unit_of(problem: Problem, name: str) -> str:
@@ -51,7 +54,7 @@ def unit_of(problem: Problem, name: str) -> str:
         "true_total",
         "reported_total",
     ):
-        is_share = problem.fixed.get("N", 0.0) == 1 if not structure.groups else False
+        is_share = problem.process.fixed.get("N", 0.0) == 1 if not structure.groups else False
         return "of the population" if is_share else "people"
     if role == un.TRANSMISSION and structure.groups:
         return "per contact"
@@ -64,5 +67,5 @@ def unit_of(problem: Problem, name: str) -> str:
     if role == un.RATE or base == "growth_rate":
         return f"per {time}"
     if role == un.TIME or base == "peak_time":
-        return f"{time}s" + " from the start" * (problem.model.clock.origin is not None)
+        return f"{time}s" + (" from the start" if problem.model.clock.origin is not None else "")
     return f"{time}s" if role == un.DURATION or base == "infectious_period" else ""

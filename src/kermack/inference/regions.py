@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from kermack.errors import ComputationError, InputError, KermackError, listing
-from kermack.inference.request import Job, Request
+from kermack.errors import ComputationError, InputError, listing
 from kermack.inference.result import Fit
+from kermack.inference.task import FitTask
 from kermack.result import Notice, Result
-from kermack.workers import each, progress
+from kermack.workers import attempt, each, progress
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -21,21 +22,22 @@ class Regions(Result):
     by: str
     results: Mapping[str, Result]
     errors: Mapping[str, str]
-    _order: tuple[str, ...]
-    _paths: tuple[Path, ...]
+    labels: tuple[str, ...]
+    paths: tuple[Path, ...]
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
-    _lists_errors: bool = True  # a table in a fixed format has no place for them
+    lists_errors: bool = True  # a table in a fixed format has no place for them
 
-    def _columns(self) -> dict[str, Any]:
+    def as_columns(self) -> dict[str, Any]:
         rows: list[dict[str, Any]] = []
-        for label in self._order:
-            result, first = self.results.get(label), {self.by: label} if self._lists_errors else {}
+        for label in self.labels:
+            result, first = self.results.get(label), {self.by: label} if self.lists_errors else {}
             if result is None:
-                rows += [first | {"error": self.errors[label]}] * self._lists_errors
+                if self.lists_errors:
+                    rows.append(first | {"error": self.errors[label]})
                 continue
             extra = {"warnings": " ".join(w.code for w in result.warnings), "error": None}
-            rows += [first | row | (extra if self._lists_errors else {}) for row in _rows(result)]
+            rows += [first | row | (extra if self.lists_errors else {}) for row in _rows(result)]
         keys = dict.fromkeys(key for row in sorted(rows, key=len, reverse=True) for key in row)
         return {key: [row.get(key) for row in rows] for key in keys}
 
@@ -43,11 +45,12 @@ class Regions(Result):
         found = {label: result.to_dict() for label, result in self.results.items()}
         return {
             "by": self.by,
-            "regions": {k: found.get(k) or {"error": self.errors[k]} for k in self._order},
+            "regions": {k: found.get(k) or {"error": self.errors[k]} for k in self.labels},
         }
 
-    def _sources(self) -> tuple[Path, ...]:
-        return self._paths
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.paths
 
 
 def _rows(result: Result) -> list[dict[str, Any]]:
@@ -56,35 +59,30 @@ def _rows(result: Result) -> list[dict[str, Any]]:
         for name, one in {**result.parameters, **result.derived}.items():
             row |= {name: one.estimate, f"{name}_lower": one.lower, f"{name}_upper": one.upper}
         return [row | {"log_likelihood": result.log_likelihood}]
-    columns = result._columns()
+    columns = result.as_columns()
     return [
         dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)
     ]
 
 
-def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
-    """The result, or the error, which then stops no other work."""
-    try:
-        return work(*arguments)
-    except KermackError as error:
-        return error
-
-
 def for_each_region(
-    request: Request,
-    jobs: Mapping[str, Job | InputError],
-    work: Callable[[Job, str], Result],
-    lists_errors: bool = True,
+    by: str,
+    tasks: Mapping[str, FitTask | InputError],
+    work: Callable[[FitTask, str], Result],
+    pool: Executor | None,
+    *,
+    lists_errors: bool,
 ) -> Regions:
+    """A region that fails stops no other, and Ctrl-C keeps those that are finished."""
     outcomes: dict[str, Any] = {
-        label: job for label, job in jobs.items() if not isinstance(job, Job)
+        label: task for label, task in tasks.items() if not isinstance(task, FitTask)
     }
-    todo = {label: job for label, job in jobs.items() if isinstance(job, Job)}
+    todo = {label: task for label, task in tasks.items() if isinstance(task, FitTask)}
     warnings = []
     try:
-        with request.pool() as pool, progress("Regions", len(todo)) as advance:
-            tasks = [(work, job, label) for label, job in todo.items()]
-            for label, outcome in zip(todo, each(attempt, tasks, pool), strict=True):
+        with progress("Regions", len(todo)) as advance:
+            calls = [(work, task, label) for label, task in todo.items()]
+            for label, outcome in zip(todo, each(attempt, calls, pool), strict=True):
                 outcomes[label] = outcome
                 advance(1)
     except KeyboardInterrupt:
@@ -93,13 +91,13 @@ def for_each_region(
         warnings.append(
             Notice(
                 "interrupted",
-                f"Stopped after {len(outcomes)} of {len(jobs)} regions. The finished ones are "
+                f"Stopped after {len(outcomes)} of {len(tasks)} regions. The finished ones are "
                 "kept.",
             )
         )
-    results = {label: outcomes[label] for label in jobs if isinstance(outcomes.get(label), Result)}
+    results = {label: outcomes[label] for label in tasks if isinstance(outcomes.get(label), Result)}
     errors = {
-        label: str(outcomes.get(label, "interrupted")) for label in jobs if label not in results
+        label: str(outcomes.get(label, "interrupted")) for label in tasks if label not in results
     }
     if not results:
         label, first = next(iter(outcomes.items()))
@@ -118,15 +116,20 @@ def for_each_region(
             for w in result.warnings
             if w.code == code
         }
-        label = next(iter(own))
-        warnings.append(
-            Notice(
-                code, f"In {listing(own, most=6)}. {f'For {label}: ' * (len(own) > 1)}{own[label]}"
-            )
-        )
+        label, message = next(iter(own.items()))
+        if len(own) > 1:
+            message = f"For {label}: {message}"
+        warnings.append(Notice(code, f"In {listing(own, most=6)}. {message}"))
     first, *others = (result.notes for result in results.values())
     notes = tuple(note for note in first if all(note in some for some in others))
-    paths = next((job.model.sources + job.counts.sources for job in todo.values()), ())
+    paths = next((task.model.sources + task.counts.sources for task in todo.values()), ())
     return Regions(
-        str(request.by), results, errors, tuple(jobs), paths, tuple(warnings), notes, lists_errors
+        by=by,
+        results=results,
+        errors=errors,
+        labels=tuple(tasks),
+        paths=paths,
+        warnings=tuple(warnings),
+        notes=notes,
+        lists_errors=lists_errors,
     )

@@ -3,35 +3,41 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from kermack.analysis.outcomes import reproduction_over_time
-from kermack.data.reading import describe
+from kermack import files, saved_file
+from kermack.binding.bound_model import BoundModel
+from kermack.data.counts import Counts
+from kermack.data.result import describe
 from kermack.errors import InputError
-from kermack.files import PathLike
-from kermack.inference import unknowns as un
-from kermack.inference.curves import Curve, curves, smooth
+from kermack.inference import records
+from kermack.inference.curves import Curve, curves, reproduction_curve, smooth, timed
 from kermack.inference.derived import Derived
 from kermack.inference.estimates import Estimate
-from kermack.inference.plausible import plausible_points
-from kermack.inference.posterior import quantities
+from kermack.inference.fit_options import FitOptions
+from kermack.inference.fitted_model import fitted_model
+from kermack.inference.observation.series import Series
 from kermack.inference.problem import Problem
-from kermack.language import checks
-from kermack.language.model import Model, literal
-from kermack.language.sources import from_a_fit
-from kermack.result import Notice, Result
+from kermack.inference.random_walk import RandomWalk, walk_of
+from kermack.inference.uncertainty import Posterior, Profiles, Uncertainty
+from kermack.language.model import Model, to_record
+from kermack.result import Notice, Result, plain
 from kermack.units import iso
+from kermack.version import VERSION
+
+Array = np.ndarray
+
 
 if TYPE_CHECKING:
     import pandas as pd
 
 
-@dataclass(frozen=True, repr=False, eq=False)
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
 class Fit(Result):
     """What `fit` returns. `parameters` and `derived` map names to estimates with intervals.
 
@@ -43,38 +49,16 @@ class Fit(Result):
     log_likelihood: float
     aic: float
     sum_of_squares: float
-    _problem: Problem
-    _point: np.ndarray
-    _interval_method: str  # "profile", "curvature", "posterior" or "gaussian"
+    problem: Problem
+    point: Array  # the estimates, in the coordinates of the search
+    uncertainty: Uncertainty
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
-    _profiles: Mapping[str, Sequence[tuple[float, float]]] = field(default_factory=dict)
-    _threshold: float | None = None  # of the deviance
-    _priors: Mapping[str, str] = field(default_factory=dict)
-    _chains: np.ndarray | None = None  # (ensembles, walkers, draws, unknowns)
-    _walk_steps: np.ndarray | None = None  # the size of a varying parameter's steps, for each draw
 
     @cached_property
     def model(self) -> Model:
         """The model with the estimates as its values, and with the fit's start."""
-        problem = self._problem
-        model, values = problem.model, problem.ready(self._point[None]).values
-        found = {
-            name: values[name]
-            for name in (*problem.values(self._point[None]), problem.solved, *problem.filled)
-            if name in model.structure.inputs
-        }
-        texts = {name: literal(np.squeeze(value)) for name, value in found.items() if name}
-        if problem.knots:
-            later = np.exp(self._point[problem.unknowns.marks(un.KNOT)])
-            steps = (
-                f", {literal(v)} from {literal(t)}"
-                for v, t in zip(later, problem.knots, strict=True)
-            )
-            texts[problem.plan.vary or ""] += "".join(steps)
-        bare = model.changed(values={}, priors={}, sources=self._sources())
-        fitted = bare.set(*(f"{name} = {text}" for name, text in texts.items()))
-        return from_a_fit(checks.without_unused(fitted), self.warnings, problem.counts.unit)
+        return fitted_model(self.problem, self.point, self.warnings)
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
@@ -84,12 +68,10 @@ class Fit(Result):
         """
         import pandas as pd
 
-        found = curves(self._problem, self._point, self._draws[:1000], self._rng())
+        found = curves(self.problem, self.point, self.sampled_points[:1000], self._rng())
         bands = np.hstack([np.vstack([curve.band, curve.predictive]) for curve in found])
-        return pd.DataFrame(
-            self._rows()
-            | dict(zip(("lower", "upper", "count_lower", "count_upper"), bands, strict=True))
-        )
+        names = ("lower", "upper", "count_lower", "count_upper")
+        return pd.DataFrame(self.by_count | dict(zip(names, bands, strict=True)))
 
     @cached_property
     def draws(self) -> pd.DataFrame:
@@ -103,111 +85,150 @@ class Fit(Result):
         )
 
     @cached_property
-    def posterior(self) -> dict[str, np.ndarray]:
+    def posterior(self) -> dict[str, Array]:
         """The same draws as arrays (chain, draw) by name, which `arviz.from_dict` takes."""
-        if self._chains is None or self._interval_method != "posterior":
+        if not isinstance(self.uncertainty, Posterior):
             raise InputError("This fit has no posterior draws. They come with --method bayes.")
-        own, derived = quantities(self._derived, self._chains.reshape(-1, len(self._point)))
-        return {
-            name: values.reshape(len(self._chains), -1) for name, values in (own | derived).items()
-        }
+        chains = self.uncertainty.chains
+        own, derived = self._quantities.at_draws(chains.reshape(-1, len(self.point)))
+        return {name: values.reshape(len(chains), -1) for name, values in (own | derived).items()}
 
     @cached_property
     def over_time(self) -> pd.DataFrame:
         """The effective reproduction number over time, with its 95% band."""
         import pandas as pd
 
-        return pd.DataFrame(self._over_time)
+        return pd.DataFrame(self.reproduction)
 
-    def save(self, path: PathLike) -> None:
+    def save(self, path: files.PathLike) -> None:
         """Write one whole JSON file, which `load` opens and any verb takes as a model."""
-        from kermack.inference.storage import save
+        saved_file.write(files.check_output(path, [".json"], self.sources), self._record())
 
-        save(self, path)
+    # What follows is for views and other verbs, and is no part of the public surface.
+
+    @property
+    def counts(self) -> Counts:
+        return self.problem.counts
+
+    @property
+    def options(self) -> FitOptions:
+        return self.problem.options
+
+    @property
+    def given_model(self) -> Model:
+        """The model before the fit, with the fit's start."""
+        return self.problem.model
+
+    @property
+    def series(self) -> tuple[Series, ...]:
+        return self.problem.observation.series
+
+    @property
+    def observations(self) -> int:
+        return len(self.problem.observation.y)
+
+    @property
+    def noise_title(self) -> str:
+        return self.problem.observation.noise.title
+
+    @property
+    def walk(self) -> RandomWalk | None:
+        """That of the parameter that drifts, if one does."""
+        return walk_of(self.problem.process)
+
+    @property
+    def profiles(self) -> Profiles | None:
+        """Those that were followed, which a Bayesian fit has too."""
+        own = self.uncertainty
+        found = own.profiles if isinstance(own, Posterior) else own
+        return found if isinstance(found, Profiles) and found.curves else None
+
+    @property
+    def priors(self) -> Mapping[str, str]:
+        return self.uncertainty.priors if isinstance(self.uncertainty, Posterior) else {}
+
+    @property
+    def until(self) -> float | None:
+        """The time at which the totals end, if it is not the end of the epidemic."""
+        return self._quantities.until
+
+    @property
+    def has_reproduction_number(self) -> bool:
+        return not self._quantities.obstacle
+
+    @property
+    def reports_drift(self) -> bool:
+        """Whether its table is R_effective over time."""
+        return self.walk is not None and self.has_reproduction_number
 
     @cached_property
-    def _derived(self) -> Derived:
-        return Derived.of(self._problem, self._point)
+    def bound(self) -> BoundModel:
+        """The model at the estimates."""
+        return self.problem.process.bind(self.point[None])
 
     @cached_property
-    def _draws(self) -> np.ndarray:
+    def sampled_points(self) -> Array:
         """Points (draws, unknowns) as uncertain as the fit is, in no order."""
-        if self._chains is None:
-            return plausible_points(self._problem, self._point)
-        points = self._chains.reshape(-1, len(self._point))
-        return points if self._problem.knots else self._rng().permutation(points)[:2000]
+        return self.uncertainty.draws(self.problem, self.point)
+
+    @cached_property
+    def curves(self) -> list[Curve]:
+        """Each series as a smooth line, with its bands."""
+        return curves(smooth(self.problem), self.point, self.sampled_points[:1000], self._rng())
+
+    @cached_property
+    def lines(self) -> list[tuple[Array, Array]]:
+        """The times and values of each series' curve, without the cost of its bands."""
+        problem = smooth(self.problem)
+        seen, values = problem.observation, problem.deterministic.expected(self.point[None])[0]
+        return [(one.ends, values[seen.owner == k]) for k, one in enumerate(seen.series)]
+
+    @cached_property
+    def reproduction(self) -> dict[str, Any]:
+        """The columns of `over_time`."""
+        if obstacle := self._quantities.obstacle:
+            raise InputError(f"There is no R_effective, since {obstacle}.")
+        return reproduction_curve(self.problem, self.point, self.sampled_points[:400])
+
+    @cached_property
+    def by_count(self) -> dict[str, Any]:
+        """The columns of `fitted`, without the bands."""
+        seen, course, point = self.problem.observation, self.problem.deterministic, self.point[None]
+        expected = course.expected(point)[0]
+        return {
+            "series": [seen.series[k].measure.column for k in seen.owner],
+            **timed(self.given_model, np.concatenate([one.ends for one in seen.series])),
+            "observed": seen.y,
+            "expected": expected,
+            "residual": seen.noise.residuals(expected, course.dispersion(point)[0]),
+        }
+
+    def herd_immunity(self, numbers: Sequence[float]) -> list[float]:
+        """The share to make immune at each of these values of R0."""
+        return self._quantities.herd_immunity(self.point, numbers)
+
+    @cached_property
+    def _quantities(self) -> Derived:
+        return Derived.of(self.problem, self.point)
 
     def _rng(self) -> np.random.Generator:
-        return np.random.default_rng(self._problem.plan.seed or 0)
+        return np.random.default_rng(self.options.seed or 0)
 
-    @cached_property
-    def _curves(self) -> list[Curve]:
-        return curves(smooth(self._problem), self._point, self._draws[:1000], self._rng())
-
-    @cached_property
-    def _over_time(self) -> dict[str, Any]:
-        problem, model = self._problem, self._problem.model
-        if self._derived.obstacle:
-            raise InputError(f"There is no R_effective, since {self._derived.obstacle}.")
-        times = problem.observer.times
-        if problem.knots:
-            edges = np.array([times[0], *problem.knots, times[-1]])
-            times = np.r_[times[0], (edges[1:] + edges[:-1]) / 2]
-            times = (
-                times[0] + np.round((times - times[0]) / model.step) * model.step
-                if model.step
-                else times
-            )
-        ready = problem.ready(np.vstack([self._point, self._draws[:400]]))
-        numbers = reproduction_over_time(ready, times, problem.solution(ready, times).values)
-        skip = bool(problem.knots)
-        with np.errstate(invalid="ignore"):  # it is infinite where nobody recovers
-            low, high = np.nanquantile(numbers[1:, skip:], [0.025, 0.975], axis=0)
-        found = timed(model, times[skip:]) | {
-            "R_effective": numbers[0, skip:],
-            "lower": low,
-            "upper": high,
-        }
-        if problem.plan.vary:
-            walk = [
-                problem.unknowns.names.index(problem.plan.vary),
-                *problem.unknowns.positions(un.KNOT),
-            ]
-            found[problem.plan.vary] = np.exp(self._point[walk])
-        return found
-
-    def _expected(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """The times and values of each series' curve, without the cost of its bands."""
-        problem = smooth(self._problem)
-        values = problem.expected(self._point[None])[0]
-        return [(one.ends, values[problem.owner == k]) for k, one in enumerate(problem.series)]
-
-    def _rows(self) -> dict[str, Any]:
-        problem, point = self._problem, self._point[None]
-        expected = problem.expected(point)[0]
-        return {
-            "series": [problem.series[k].measure.column for k in problem.owner],
-            **timed(problem.model, np.concatenate([one.ends for one in problem.series])),
-            "observed": problem.y,
-            "expected": expected,
-            "residual": problem.noise.residuals(expected, problem.spread(point)[0]),
-        }
-
-    def _columns(self) -> dict[str, Any]:
-        if self._problem.knots and not self._derived.obstacle:
-            return self._over_time
+    def as_columns(self) -> dict[str, Any]:
+        if self.reports_drift:
+            return self.reproduction
         rows = {name: one.to_dict() for name, one in {**self.derived, **self.parameters}.items()}
         names = list(dict.fromkeys([*self.parameters, *self.derived]))
         keys = max((list(row) for row in rows.values()), key=len)
         return {"name": names} | {key: [rows[name].get(key) for name in names] for key in keys}
 
     def _content(self) -> dict[str, Any]:
-        problem, model = self._problem, self._problem.model
+        problem, model = self.problem, self.problem.model
         found: dict[str, Any] = {
             "model": model.name,
-            "method": problem.plan.method,
-            "noise": None if problem.plan.method == "ls" else problem.family,
-            "intervals": self._interval_method,
+            "method": problem.options.method,
+            "noise": None if problem.options.method == "ls" else problem.observation.family,
+            "intervals": self.uncertainty.kind,
             "time_unit": model.time_unit,
             "start": iso(model.clock.origin) if model.clock.origin else model.clock.start,
             "series": [
@@ -217,33 +238,83 @@ class Fit(Result):
                     "matched_to": one.measure.meaning,
                     "rows": len(one.values),
                 }
-                for one in problem.series
+                for one in problem.observation.series
             ],
             "parameters": {name: one.to_dict() for name, one in self.parameters.items()},
             "derived": {name: one.to_dict() for name, one in self.derived.items()},
             "log_likelihood": self.log_likelihood,
             "aic": self.aic,
             "sum_of_squares": self.sum_of_squares,
-            "observations": len(problem.y),
+            "observations": len(problem.observation.y),
             "data": describe(problem.counts),
-            "seed": problem.plan.seed,
+            "seed": problem.options.seed,
         }
-        found |= {"priors": self._priors} if self._priors else {}
-        if problem.knots and not self._derived.obstacle:
-            rows = zip(*self._over_time.values(), strict=True)
-            found["over_time"] = [dict(zip(self._over_time, row, strict=True)) for row in rows]
+        if self.priors:
+            found["priors"] = self.priors
+        if self.reports_drift:
+            rows = zip(*self.reproduction.values(), strict=True)
+            found["over_time"] = [dict(zip(self.reproduction, row, strict=True)) for row in rows]
         return found
 
-    def _sources(self) -> tuple[Path, ...]:
-        return self._problem.model.sources + self._problem.counts.sources
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.problem.model.sources + self.problem.counts.sources
+
+    def _record(self) -> dict[str, Any]:
+        """The saved form, which docs/fitting.md lays out."""
+        unknowns = self.problem.unknowns
+        own, beside = records.of_uncertainty(self.uncertainty, unknowns)
+        results = {
+            "parameters": records.of_estimates(self.parameters),
+            "derived": records.of_estimates(self.derived),
+            "log_likelihood": self.log_likelihood,
+            "aic": self.aic,
+            "sum_of_squares": self.sum_of_squares,
+            **own,
+            "warnings": [vars(warning) for warning in self.warnings],
+            "notes": self.notes,
+        }
+        found: dict[str, Any] = plain(
+            {
+                "kermack_version": VERSION,
+                **records.of_problem(self.problem),
+                "fitted_model": to_record(self.model),
+                "results": results,
+                "values": records.of_points(self.point, unknowns),
+                **beside,
+            }
+        )
+        return found
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from kermack.inference.storage import from_record, to_record
-
-        return from_record, (to_record(self),)
+        return _from_record, (self._record(),)
 
 
-def timed(model: Model, times: np.ndarray) -> dict[str, Any]:
-    """The column `time`, and `date` where the model has a calendar."""
-    dates = model.clock.dates(times, model.time_unit)
-    return {"time": times} | ({"date": dates} if dates else {})
+def _from_record(record: dict[str, Any], paths: tuple[Path, ...] = ()) -> Fit:
+    problem, results = records.to_problem(record, paths), record["results"]
+    return Fit(
+        parameters=records.to_estimates(results["parameters"]),
+        derived=records.to_estimates(results["derived"]),
+        log_likelihood=results["log_likelihood"],
+        aic=results["aic"],
+        sum_of_squares=results["sum_of_squares"],
+        problem=problem,
+        point=records.to_points(record["values"], problem.unknowns),
+        uncertainty=records.to_uncertainty(record, problem.unknowns),
+        warnings=tuple(Notice(**warning) for warning in results["warnings"]),
+        notes=tuple(results["notes"]),
+    )
+
+
+def open_fit(path: Path) -> Fit:
+    """The fit that was saved at `path`."""
+    with saved_file.opened(path) as record:
+        return _from_record(record, (path.resolve(),))
+
+
+def as_fit(source: object) -> Fit | None:
+    """The fit that a verb was given as its model, in memory or as a file, if it was given one."""
+    if isinstance(source, Fit):
+        return source
+    path = files.existing(source) if isinstance(source, str | Path) else None
+    return open_fit(path) if path and saved_file.is_at(path) else None

@@ -7,23 +7,22 @@ from collections.abc import Collection, Iterable
 import numpy as np
 
 from kermack.errors import InputError, listing, nearest
-from kermack.language import expression as ex
-from kermack.language.expression import GROUP, Call, Name
 from kermack.language.groups import MULTIPLIERS
-from kermack.language.model import Model, literal
-from kermack.language.place import Place
-from kermack.language.structure import build_structure
+from kermack.language.specification import Specification, literal
+from kermack.language.syntax import expression as ex
+from kermack.language.syntax.expression import GROUP, Call, Name
+from kermack.language.syntax.place import Place
 
 _SURELY_A_TYPO = 0.8  # similarity of two names
 _FIT_SETTINGS = ("reporting", "overdispersion", "noise_sd")
 
 
-def sets_reproduction_number(model: Model) -> bool:
+def sets_reproduction_number(model: Specification) -> bool:
     """Whether R0 is a setting, and not one of the model's own names."""
     return "R0" not in model.structure.inputs and "R0" in (*model.values, *model.priors)
 
 
-def solved_parameter(model: Model) -> str:
+def solved_parameter(model: Specification) -> str:
     """The transmission parameter, which a setting of R0 stands for."""
     structure = model.structure
     prior = model.priors.get("R0")
@@ -42,7 +41,7 @@ def solved_parameter(model: Model) -> str:
     return free[0]
 
 
-def check_values(model: Model) -> None:
+def check_values(model: Specification) -> None:
     """What can be refused at once, whatever the model is later used for."""
     structure = model.structure
     for name, value in model.values.items():
@@ -50,7 +49,7 @@ def check_values(model: Model) -> None:
             removed = f" For the initial size of R, write R={literal(value)}."
             raise model.place(name).error(
                 "R0 is the reproduction number, one number above 0."
-                + removed * (np.ndim(value) == 0)
+                + (removed if np.ndim(value) == 0 else "")
             )
         is_size = name in structure.compartments or name == "N"
         if np.any(value < 0) and (is_size or name in structure.rate_factors):
@@ -62,7 +61,7 @@ def check_values(model: Model) -> None:
     check_priors(model)
 
 
-def check_priors(model: Model) -> None:
+def check_priors(model: Specification) -> None:
     for name, prior in model.priors.items():
         low, high = prior.support
         value = model.values.get(name)
@@ -73,7 +72,7 @@ def check_priors(model: Model) -> None:
             )
 
 
-def check_complete(model: Model, supplied: Collection[str] = ()) -> None:
+def check_complete(model: Specification, supplied: Collection[str] = ()) -> None:
     """Every name is used, and every parameter has a value or is `supplied` by the caller."""
     check_used(model)
     missing = [name for name in missing_names(model) if name not in supplied]
@@ -89,17 +88,17 @@ def check_complete(model: Model, supplied: Collection[str] = ()) -> None:
         raise place.error(message) if place else InputError(message)
 
 
-def check_used(model: Model, also_used: Collection[str] = ()) -> None:
+def check_used(model: Specification, also_used: Collection[str] = ()) -> None:
     for name, place in unused_names(model, also_used):
         raise _unused_error(model, name, place)
     _check_lists(model)
 
 
-def missing_names(model: Model) -> list[str]:
+def missing_names(model: Specification) -> list[str]:
     return [name for name in model.structure.parameters if name not in model.values]
 
 
-def unused_names(model: Model, also_used: Collection[str]) -> Iterable[tuple[str, Place]]:
+def unused_names(model: Specification, also_used: Collection[str]) -> Iterable[tuple[str, Place]]:
     """Names that were given a value or a prior to no effect."""
     structure = model.structure
     used = {"N", "R0", *structure.compartments, *structure.mentions, *also_used}
@@ -119,13 +118,13 @@ def unused_names(model: Model, also_used: Collection[str]) -> Iterable[tuple[str
             yield item.name, item.place
 
 
-def _is_mentioned(model: Model, name: str) -> bool:
+def _is_mentioned(model: Specification, name: str) -> bool:
     structure = model.structure
     values = (value for item in structure.definitions for value in item.values)
     return any(name in expr.names for expr in (*(f.rate for f in structure.written), *values))
 
 
-def _unused_error(model: Model, name: str, place: Place) -> InputError:
+def _unused_error(model: Specification, name: str, place: Place) -> InputError:
     structure = model.structure
     lacking = nearest(name, missing_names(model))
     mention = structure.mentions[lacking] if lacking else None
@@ -150,7 +149,7 @@ def _unused_error(model: Model, name: str, place: Place) -> InputError:
     return place.error(f"'{name}' is never used. {hint}")
 
 
-def _check_lists(model: Model) -> None:
+def _check_lists(model: Specification) -> None:
     structure = model.structure
     lists = [(len(v), model.place(name)) for name, v in model.values.items() if np.ndim(v)]
     if GROUP in structure.mentions:
@@ -170,14 +169,3 @@ def _check_lists(model: Model) -> None:
                 f"This list has {length} entries, and there are {structure.width} groups: "
                 f"{listing(structure.groups.labels)}. Give one entry for each."
             )
-
-
-def without_unused(model: Model) -> Model:
-    """`model` without the values and definitions that only a fit's series had a use for."""
-    while unused := {name for name, _ in unused_names(model, ())}:
-        old = model.structure
-        kept = tuple(item for item in old.definitions if item.name not in unused)
-        parts = old.written, kept, old.declarations, tuple(old.stages.items()), old.groups
-        values = {name: value for name, value in model.values.items() if name not in unused}
-        model = model.changed(structure=build_structure(*parts), values=values, priors={})
-    return model

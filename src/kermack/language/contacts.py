@@ -9,12 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from kermack.data import layout
 from kermack.data.cells import Cell, as_text, clean, fold, shown
-from kermack.data.containers import Sheet, open_sheet
+from kermack.data.formats import layout
+from kermack.data.formats.containers import Sheet, open_sheet
+from kermack.data.formats.table import Table
 from kermack.data.numbers import is_number
 from kermack.data.selection import Selection
-from kermack.data.table import Table
 from kermack.errors import InputError, listing
 from kermack.language.groups import Groups
 from kermack.result import Notice
@@ -51,7 +51,7 @@ def _table(sheet: Sheet) -> tuple[Table, bool]:
     """The matrix under its header, and whether its first column holds labels."""
     top, rows = _header_and_body(sheet)
     width = max(map(len, rows.values()))
-    first = [""] * width if top is None else [""] * (width - len(top) == 1) + top
+    first = [""] * width if top is None else ([""] if width - len(top) == 1 else []) + top
     header, *cells = _labels_first(
         [(row + [""] * width)[:width] for row in (first, *rows.values())]
     )
@@ -63,7 +63,9 @@ def _table(sheet: Sheet) -> tuple[Table, bool]:
         titles = [str(k + 1) for k in range(len(titles))]
     if top is None and labelled and len(titles) == len(cells) + 1:
         titles = ["", *(as_text(row[0]) for row in cells)]
-    return Table(sheet, tuple(titles), cells, list(rows), lambda: cells), labelled
+    return Table(
+        sheet, header=tuple(titles), rows=cells, lines=list(rows), everything=lambda: cells
+    ), labelled
 
 
 def _header_and_body(sheet: Sheet) -> tuple[list[Cell] | None, dict[int, list[Cell]]]:

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kermack.language import expression as ex
-from kermack.language.expression import Call, Expr, Name
 from kermack.language.infection import Infection
-from kermack.language.statements import Flow
+from kermack.language.syntax import expression as ex
+from kermack.language.syntax.expression import Call, Expr, Name
+from kermack.language.syntax.statements import Flow
 
 MULTIPLIERS = ("susceptibility", "infectiousness")
 

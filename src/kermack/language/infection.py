@@ -13,9 +13,18 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kermack.errors import listing
-from kermack.language.evaluation import Value, evaluate
-from kermack.language.expression import Call, Expr, Name, Number, divided, factors, rewriter, total
-from kermack.language.statements import Flow
+from kermack.language.syntax.evaluation import Value, evaluate
+from kermack.language.syntax.expression import (
+    Call,
+    Expr,
+    Name,
+    Number,
+    divided,
+    factors,
+    rewriter,
+    total,
+)
+from kermack.language.syntax.statements import Flow
 
 Link = tuple[str, str]
 
@@ -102,14 +111,14 @@ def find_infection(
     links, mobile = _links_within_populations(flows, infecting)
     roots = stated.get("susceptible") or _most_susceptible(infecting, links, compartments)
     return Infection(
-        ordered(infected),
-        ordered(infectious),
-        ordered(reservoirs),
-        tuple(new),
-        tuple(transmission),
-        ordered(roots),
-        _homes(ordered(roots), links),
-        mobile,
+        infected=ordered(infected),
+        infectious=ordered(infectious),
+        reservoirs=ordered(reservoirs),
+        new=tuple(new),
+        transmission=tuple(transmission),
+        susceptible=ordered(roots),
+        homes=_homes(ordered(roots), links),
+        mobile=mobile,
     )
 
 

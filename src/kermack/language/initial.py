@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from kermack.errors import InputError, listing
-from kermack.language.evaluation import CONTACTS, Value, Values, evaluate
-from kermack.language.expression import GROUP, TIME, is_date
 from kermack.language.model import Model
 from kermack.language.structure import Structure
+from kermack.language.syntax.evaluation import CONTACTS, Value, Values, evaluate
+from kermack.language.syntax.expression import GROUP, TIME, is_date
 
 _ROUNDING = 1e-12  # of N, by which sizes may miss it
 

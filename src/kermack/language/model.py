@@ -1,45 +1,31 @@
-"""`Model`: a structure together with its numbers."""
+"""`Model`: made from text, changed by settings, and stored as a plain record."""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass, field
-from pathlib import Path
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from kermack.language.evaluation import Value
-from kermack.language.place import Place
-from kermack.language.statements import Prior
-from kermack.language.structure import Structure
-from kermack.result import Notice
-from kermack.units import Clock
+from kermack.errors import InputError
+from kermack.language.groups import Groups
+from kermack.language.settings import overlay, read_settings
+from kermack.language.specification import Specification
+from kermack.language.structure import build_structure
+from kermack.language.syntax.parser import parse_model
+from kermack.language.syntax.statements import Flow
+from kermack.units import Clock, moment
 
 _PLAIN = (float, int, np.float64)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Model:
+class Model(Specification):
     """An epidemic model, made by `kermack.model`. It never changes: `set` returns another.
 
     Public are `set`, `name`, `text`, `compartments`, `parameters`, `sizes` and `time_unit`.
     """
-
-    name: str
-    structure: Structure
-    comments: tuple[str, ...] = ()
-    values: Mapping[str, Value] = field(default_factory=dict)
-    origins: Mapping[str, tuple[Value, Place]] = field(default_factory=dict)
-    priors: Mapping[str, Prior] = field(default_factory=dict)
-    stated_unit: str | None = None
-    clock: Clock = field(default_factory=Clock)
-    dynamics: str = "ode"
-    step: float | None = None
-    sources: tuple[Path, ...] = ()
-    doubts: tuple[Notice, ...] | None = None  # those of the fit that gave the values, if one did
-    notes: tuple[str, ...] = ()  # what that fit leaves to be kept in mind
 
     def set(self, /, *settings: str, **values: Any) -> Model:
         """This model with lines of the language, and values by keyword, laid over it.
@@ -54,71 +40,56 @@ class Model:
                 merged[name] = float(value)
             else:  # only numbers change, which loops over parameters need to be quick
                 return self.changed(values=merged)
-        from kermack.language.settings import apply_settings
-
-        return apply_settings(self, settings, values)
-
-    def changed(self, **fields: Any) -> Model:
-        """`dataclasses.replace`, at a fifth of its cost."""
-        new = object.__new__(Model)
-        new.__dict__.update(self.__dict__, **fields)
-        return new
-
-    @property
-    def compartments(self) -> tuple[str, ...]:
-        return self.structure.compartments
-
-    @property
-    def parameters(self) -> dict[str, float | list[float] | None]:
-        """Each parameter's value, or None where it has none."""
-        return {n: np.asarray(self.values.get(n)).tolist() for n in self.structure.parameters}
-
-    @property
-    def sizes(self) -> dict[str, float | list[float] | None]:
-        """N and each initial size that takes a number: that number, or None where it has none."""
-        names = (name for name in ("N", *self.compartments) if name in self.structure.inputs)
-        return {name: np.asarray(self.values.get(name)).tolist() for name in names}
-
-    @property
-    def time_unit(self) -> str:
-        return self.stated_unit or "day"
-
-    @property
-    def text(self) -> str:
-        """The model with its settings, in the model language."""
-        structure = self.structure
-        rest = [item.place.code for item in structure.declarations]
-        rest += [item.place.code for item in structure.definitions]
-        rest += [f"{name}.stages = {count}" for name, count in structure.stages.items()]
-        rest += [f"{name} = {literal(value)}" for name, value in self.values.items()]
-        rest += [prior.place.code for prior in self.priors.values() if prior.place]
-        rest += [f"time_unit = {self.stated_unit}"] if self.stated_unit else []
-        comments = [f"# {line}" for line in self.comments]
-        blocks = (comments, [flow.place.code for flow in structure.written], rest)
-        return "\n\n".join("\n".join(block) for block in blocks if block) + "\n"
-
-    def place(self, name: str) -> Place:
-        """Where `name` was given its value."""
-        value = self.values.get(name)
-        if name in self.origins and self.origins[name][0] is value:
-            return self.origins[name][1]
-        for item in self.structure.definitions:
-            if item.name == name and value is None:
-                return item.place
-        line = name if value is None else f"{name}={literal(value)}"
-        return Place("setting", None, line, 0, len(name))
-
-    def __repr__(self) -> str:
-        return self.text.rstrip()
+        return overlay(self, read_settings(settings, values), self.structure.groups)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        from kermack.language.sources import from_record, to_record
-
         return from_record, (to_record(self),)
 
 
-def literal(value: Value) -> str:
-    """A number or list as text that reads back exactly."""
-    if np.ndim(value):
-        return f"[{', '.join(map(literal, value))}]"
-    return repr(float(value)).removesuffix(".0")
+def from_text(text: str, name: str, groups: Groups | None = None) -> Model:
+    statements = parse_model(text, name)
+    if not any(isinstance(item, Flow) for item in statements):
+        raise InputError(f"{name} has no flows. Add a line such as 'S -> I at beta * S * I / N'.")
+    comments = []
+    for line in text.removeprefix("\ufeff").strip().splitlines():
+        if not line.strip().startswith("#"):
+            break
+        comments.append(line.strip().removeprefix("#").strip())
+    empty = Model(name, build_structure((), (), (), (), None), tuple(comments))
+    return overlay(empty, statements, groups)
+
+
+def to_record(model: Model) -> dict[str, Any]:
+    """A model as plain data: how it is saved, and how it travels to a worker."""
+    groups, origin = model.structure.groups, model.clock.origin
+    return {
+        "name": model.name,
+        "text": model.text,
+        "start": model.clock.start if model.clock.is_set else None,
+        "start_date": origin and origin.isoformat(),
+        "dynamics": model.dynamics,
+        "step": model.step,
+        "groups": groups
+        and {
+            "labels": list(groups.labels),
+            "contacts": groups.contacts.tolist(),
+            "population": np.asarray(groups.population).tolist(),
+        },
+    }
+
+
+def from_record(record: dict[str, Any]) -> Model:
+    """The model that `to_record` describes."""
+    groups, start, origin = record["groups"], record["start"], record["start_date"]
+    if groups is not None:
+        labels, population = tuple(map(str, groups["labels"])), groups["population"]
+        groups = Groups(
+            labels,
+            np.array(groups["contacts"], dtype=float).reshape(len(labels), len(labels)),
+            population and np.array(population, dtype=float).reshape(len(labels)),
+        )
+    return from_text(record["text"], str(record["name"]), groups).changed(
+        clock=Clock() if start is None else Clock.starting(moment("start", origin or start)),
+        dynamics=str(record["dynamics"]),
+        step=record["step"] and float(record["step"]),
+    )

@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from kermack.language import expression as ex
 from kermack.language.infection import Infection, backwards, links_of, reach
-from kermack.language.statements import Flow
+from kermack.language.syntax import expression as ex
+from kermack.language.syntax.statements import Flow
 
 
 def infected_populations(flows: Sequence[Flow], infection: Infection) -> list[frozenset[str]]:

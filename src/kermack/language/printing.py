@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 import re
 
-from kermack.language.expression import Call, Expr, Name, Number, is_date
-from kermack.language.model import literal
-from kermack.language.statements import Definition
+from kermack.language.specification import literal
 from kermack.language.structure import Structure
+from kermack.language.syntax.expression import Call, Expr, Name, Number, is_date
+from kermack.language.syntax.statements import Definition
 
 GREEK = dict(
     zip(
@@ -115,7 +115,7 @@ def _signed_sum(terms: list[tuple[int, Expr]], latex: bool) -> str:
     for sign, term in terms:
         if isinstance(term, Call) and term.function == "neg":
             sign, term = -sign, term.args[0]
-        text += (" + " if sign > 0 else " - ") if text else "-" * (sign < 0)
+        text += (" + " if sign > 0 else " - ") if text else ("-" if sign < 0 else "")
         text += show(term, latex, 2 if sign > 0 else 3)
     return text or "0"
 
@@ -151,5 +151,5 @@ def _definition(item: Definition, latex: bool) -> str:
     word = " \\text{ from } " if latex else " from "
     pairs = list(zip(item.values[1:], item.times, strict=True))
     later = [f", {show(value, latex)}{word}{show(time, latex)}" for value, time in pairs]
-    later[_MOST_PIECES:] = [", ..."] * (len(later) > _MOST_PIECES)
+    later[_MOST_PIECES:] = [", ..."] if len(later) > _MOST_PIECES else []
     return f"{show(Name(item.name), latex)} = {show(item.values[0], latex)}{''.join(later)}"

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kermack.language.evaluation import Value, Values, evaluate, evaluate_all
 from kermack.language.model import Model
+from kermack.language.syntax.evaluation import Value, Values, evaluate, evaluate_all
 from kermack.language.system import System, when_slot
 
 TRANSFER = -1  # in place of a parameter's position, in a change that applies the transfers due

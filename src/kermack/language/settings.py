@@ -5,26 +5,23 @@ from __future__ import annotations
 import datetime as dt
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from kermack.errors import InputError, listing, nearest, suggestion
 from kermack.language import checks
-from kermack.language.evaluation import Value, evaluate
-from kermack.language.expression import GROUP, TIME, Call, Name
 from kermack.language.groups import MULTIPLIERS, Groups
-from kermack.language.model import Model, literal
-from kermack.language.parser import canonical, parse_settings
-from kermack.language.statements import Declaration, Definition, Flow, Prior, Statement
+from kermack.language.specification import Specification, literal
 from kermack.language.structure import Structure, build_structure, compartments_of
+from kermack.language.syntax.evaluation import Value, evaluate
+from kermack.language.syntax.expression import GROUP, TIME, Call, Name
+from kermack.language.syntax.parser import canonical, parse_settings
+from kermack.language.syntax.statements import Declaration, Definition, Flow, Prior, Statement
 from kermack.units import DAYS_IN
 
 MOST_STAGES = 200
-
-
-def apply_settings(model: Model, settings: Iterable[str], values: Mapping[str, Any]) -> Model:
-    return overlay(model, read_settings(settings, values), model.structure.groups)
+S = TypeVar("S", bound=Specification)
 
 
 def read_settings(settings: Iterable[str], values: Mapping[str, Any]) -> list[Statement]:
@@ -51,7 +48,7 @@ def _as_line(name: str, value: Any) -> str:
     return f"{canonical(name)}={literal(array)}"
 
 
-def overlay(model: Model, layer: Sequence[Statement], groups: Groups | None) -> Model:
+def overlay(model: S, layer: Sequence[Statement], groups: Groups | None) -> S:
     """`model` with `layer` on top. What the layer names replaces what the model had."""
     old = model.structure
     flows = _merge_flows(old.written, [item for item in layer if isinstance(item, Flow)])
@@ -70,7 +67,7 @@ def overlay(model: Model, layer: Sequence[Statement], groups: Groups | None) -> 
             continue
         elif item.name == "time_unit":
             unit = _unit(item)
-            if model.doubts is not None and unit != model.time_unit:
+            if model.fit_warnings is not None and unit != model.time_unit:
                 raise item.place.error(
                     f"The fitted rates are per {model.time_unit}. For another unit, fit again."
                 )
@@ -172,7 +169,7 @@ def _check_stages(structure: Structure, layer: Sequence[Statement]) -> None:
         raise places[0].error(message) if places else InputError(message)
 
 
-def _settle_reproduction_number(model: Model, layer: Sequence[Statement]) -> Model:
+def _settle_reproduction_number(model: S, layer: Sequence[Statement]) -> S:
     """Of R0 and the transmission parameter, keep the one that was given last."""
     structure = model.structure
     if "R0" not in model.values or "R0" in (*structure.parameters, *structure.compartments):

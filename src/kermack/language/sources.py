@@ -4,42 +4,26 @@ from __future__ import annotations
 
 import os
 import re
-from collections.abc import Iterable
 from functools import cache
 from importlib import resources
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from kermack import files, saved
+from kermack import files, saved_file
 from kermack.errors import InputError, listing, suggestion
-from kermack.language.groups import Groups
-from kermack.language.model import Model
-from kermack.language.parser import MOST_CHARACTERS, parse_model
+from kermack.language.fitted import from_a_fit, not_as_fitted
+from kermack.language.model import Model, from_record, from_text
 from kermack.language.settings import overlay, read_settings
-from kermack.language.statements import Flow
-from kermack.language.structure import build_structure
+from kermack.language.syntax.parser import MOST_CHARACTERS
 from kermack.result import Notice
-from kermack.units import Clock, moment
-
-_LASTING_DOUBTS = (
-    "not-identifiable",
-    "several-optima",
-    "not-converged",
-    "poor-fit",
-    "earlier-cases",
-)
 
 ModelLike = Any  # a Model, a result with a `model`, a built-in name, a path, or model text
 
 
-def model(source: ModelLike, /, *settings: str, contact_matrix: Any = None, **values: Any) -> Model:
-    """A model from a built-in name, a file, a saved fit or text, with settings laid over it.
-
-    Settings are lines of the model language, such as "beta ~ normal(2, 1)", or keywords, such
-    as N=763. `contact_matrix`, a path or a DataFrame, divides the population into groups.
-    """
+def open_source(
+    source: ModelLike, /, *settings: str, contact_matrix: Any = None, **values: Any
+) -> Model:
+    """The model that `source` names, with settings and groups laid over it."""
     found = source if isinstance(source, Model) else _open(source)
     if contact_matrix is None:
         return found.set(*settings, **values) if settings or values else found
@@ -50,7 +34,7 @@ def model(source: ModelLike, /, *settings: str, contact_matrix: Any = None, **va
     rates = grouped.structure.transmission_parameters
     kept = [n for n in rates if n in grouped.values and grouped.values[n] is found.values.get(n)]
     if kept and not found.structure.groups:
-        grouped = doubting(
+        grouped = not_as_fitted(
             grouped,
             f"{kept[0]} was fitted without groups, and is now taken for a chance per contact. Add "
             "the fit's R0 as a setting, or fit again with --contact-matrix.",
@@ -58,7 +42,7 @@ def model(source: ModelLike, /, *settings: str, contact_matrix: Any = None, **va
     return grouped.changed(sources=found.sources + paths)
 
 
-def models() -> dict[str, str]:
+def built_in_models() -> dict[str, str]:
     """The text of each built-in model, by name."""
     return dict(_built_in_texts())
 
@@ -71,7 +55,7 @@ def _built_in_texts() -> dict[str, str]:
 
 
 def built_in(name: str) -> str:
-    texts = models()
+    texts = built_in_models()
     if name.lower() not in texts:
         raise InputError(
             f"'{name:.80}' is neither a file nor a built-in model.{suggestion(name, texts)} "
@@ -81,8 +65,8 @@ def built_in(name: str) -> str:
 
 
 def _open(source: ModelLike) -> Model:
-    if isinstance(getattr(source, "model", None), Model):
-        return model(source.model)
+    if isinstance(own := getattr(source, "model", None), Model):
+        return own
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A model is a name, a path or model text, not {type(source).__name__}.")
     path = None if "\n" in os.fspath(source) else files.existing(source)
@@ -100,8 +84,8 @@ def _from_file(path: Path) -> Model:
             raw = file.read(4 * MOST_CHARACTERS + 1)
     except OSError as error:
         raise InputError(f"Cannot read '{path}': {error.strerror}.") from error
-    if saved.is_saved(raw):
-        with saved.opened(path) as document:
+    if saved_file.is_saved(raw):
+        with saved_file.opened(path) as document:
             warnings = [Notice(**one) for one in document["results"]["warnings"]]
             fitted = from_record(document["fitted_model"])
             return from_a_fit(fitted, warnings, document["data"]["unit"])
@@ -119,76 +103,3 @@ def _decode(raw: bytes, path: Path) -> str:
         return raw.decode("utf-8")
     except UnicodeDecodeError:
         return raw.decode("cp1252", errors="replace")  # as older Windows editors save
-
-
-def from_text(text: str, name: str, groups: Groups | None = None) -> Model:
-    statements = parse_model(text, name)
-    if not any(isinstance(item, Flow) for item in statements):
-        raise InputError(f"{name} has no flows. Add a line such as 'S -> I at beta * S * I / N'.")
-    comments = []
-    for line in text.removeprefix("\ufeff").strip().splitlines():
-        if not line.strip().startswith("#"):
-            break
-        comments.append(line.strip().removeprefix("#").strip())
-    empty = Model(name, build_structure((), (), (), (), None), tuple(comments))
-    return overlay(empty, statements, groups)
-
-
-def to_record(model: Model) -> dict[str, Any]:
-    """A model as plain data: how it is saved, and how it travels to a worker."""
-    groups, origin = model.structure.groups, model.clock.origin
-    return {
-        "name": model.name,
-        "text": model.text,
-        "start": model.clock.start if model.clock.is_set else None,
-        "start_date": origin and origin.isoformat(),
-        "dynamics": model.dynamics,
-        "step": model.step,
-        "groups": groups
-        and {
-            "labels": list(groups.labels),
-            "contacts": groups.contacts.tolist(),
-            "population": np.asarray(groups.population).tolist(),
-        },
-    }
-
-
-def from_record(record: dict[str, Any]) -> Model:
-    groups, start, origin = record["groups"], record["start"], record["start_date"]
-    if groups is not None:
-        labels, population = tuple(map(str, groups["labels"])), groups["population"]
-        groups = Groups(
-            labels,
-            np.array(groups["contacts"], dtype=float).reshape(len(labels), len(labels)),
-            population and np.array(population, dtype=float).reshape(len(labels)),
-        )
-    return from_text(record["text"], str(record["name"]), groups).changed(
-        clock=Clock() if start is None else Clock.starting(moment("start", origin or start)),
-        dynamics=str(record["dynamics"]),
-        step=record["step"] and float(record["step"]),
-    )
-
-
-def from_a_fit(model: Model, warnings: Iterable[Notice], data_unit: str | None) -> Model:
-    """Whatever is done with a fitted model is as doubtful as the fit."""
-    kept = (one for one in warnings if one.code in _LASTING_DOUBTS)
-    return model.changed(
-        doubts=tuple(Notice(one.code, f"From the fit: {one.message}") for one in kept),
-        notes=about_units(model, data_unit),
-    )
-
-
-def about_units(model: Model, data_unit: str | None) -> tuple[str, ...]:
-    if data_unit in (None, "day") or model.stated_unit:
-        return ()
-    return (
-        f"The data count {data_unit}s, but the fit's times and rates are in days, and so is any "
-        f"setting laid over it. For {data_unit}s, fit with time_unit={data_unit}.",
-    )
-
-
-def doubting(model: Model, message: str) -> Model:
-    """A fitted model whose estimates have been given another meaning."""
-    if model.doubts is None:
-        return model
-    return model.changed(doubts=(*model.doubts, Notice("not-as-fitted", message)))

@@ -11,13 +11,13 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from kermack.errors import InputError, listing, suggestion
-from kermack.language import expression as ex
-from kermack.language.expression import GROUP, TIME, Call, Expr, Name
 from kermack.language.groups import Groups, mixed_rate
 from kermack.language.infection import Infection, backwards, find_infection, links_of, reach
-from kermack.language.place import Place
 from kermack.language.populations import find_vectors
-from kermack.language.statements import Declaration, Definition, Flow
+from kermack.language.syntax import expression as ex
+from kermack.language.syntax.expression import GROUP, TIME, Call, Expr, Name
+from kermack.language.syntax.place import Place
+from kermack.language.syntax.statements import Declaration, Definition, Flow
 
 MOST_COMPARTMENTS = 500
 MOST_FLOWS = 2_000
@@ -198,17 +198,17 @@ def build_structure(
         )
     at_start = _write_out({name: item for name, item in named.items() if name != "N"} | sized, {})
     return Structure(
-        written,
-        definitions,
-        declarations,
-        dict(stages),
-        groups,
-        compartments,
-        flows,
-        quantities,
-        {name: size for name, size in at_start.items() if name in sized},
-        _schedules(named.values(), inline, compartments),
-        infection,
+        written=written,
+        definitions=definitions,
+        declarations=declarations,
+        stages=dict(stages),
+        groups=groups,
+        compartments=compartments,
+        flows=flows,
+        quantities=quantities,
+        sizes={name: size for name, size in at_start.items() if name in sized},
+        schedules=_schedules(named.values(), inline, compartments),
+        infection=infection,
     )
 
 

@@ -8,10 +8,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 
 from kermack.errors import InputError
-from kermack.language import expression as ex
-from kermack.language.expression import TIME, Call, Expr, Name, Number
-from kermack.language.statements import Flow
 from kermack.language.structure import Structure
+from kermack.language.syntax import expression as ex
+from kermack.language.syntax.expression import TIME, Call, Expr, Name, Number
+from kermack.language.syntax.statements import Flow
 
 MOST_STATES = 20_000  # compartments times stages times groups
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from kermack.analysis.preparation import Ready
-from kermack.engine import report as r
+from kermack.binding.bound_model import BoundModel
+from kermack.engine import run_report as r
 from kermack.engine.failure import raise_failure
 from kermack.engine.method import Method
 from kermack.engine.solver import Solution, solve
@@ -19,10 +19,10 @@ _LARGE = 0.05
 
 
 def run_adams(
-    ready: Ready, times: np.ndarray, method: Method, workers: int
+    bound: BoundModel, times: np.ndarray, method: Method, workers: int
 ) -> tuple[Solution, str, tuple[Notice, ...]]:
     """The solution, a note of its error, and a warning if that is large."""
-    system, runs, order = ready.system, ready.runs(), int(method.scheme[-1])
+    system, runs, order = bound.system, bound.runs(), int(method.scheme[-1])
     exact = solve(system, runs, times, Method(tolerance=1e-12), workers)
     raise_failure(system, runs, exact)
     states = exact.values[:, :, : runs.initial.shape[1]]
@@ -59,4 +59,4 @@ def run_adams(
     warning = Notice(
         "coarse-step", f"This step is off by up to {size:.0%} of the population. Shorten --step."
     )
-    return solution, note, (warning,) * bool(size > _LARGE)
+    return solution, note, ((warning,) if size > _LARGE else ())

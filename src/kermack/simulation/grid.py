@@ -7,13 +7,13 @@ from functools import lru_cache
 
 import numpy as np
 
-from kermack.analysis.disease_free import positions
 from kermack.analysis.ending import run_through, stays_endemic
-from kermack.analysis.preparation import Ready
-from kermack.engine import report as r
+from kermack.binding.bound_model import BoundModel
+from kermack.engine import run_report as r
 from kermack.engine.failure import raise_failure
 from kermack.engine.solver import solve
 from kermack.errors import InputError
+from kermack.reproduction.disease_free import positions
 
 MOST_TIMES = 5_000_000
 MOST_VALUES = 400_000_000  # runs times outputs times quantities: 3.2 GB
@@ -75,9 +75,9 @@ def round_up(span: float) -> float:
     )
 
 
-def require_an_end(ready: Ready) -> None:
-    structure = ready.model.structure
-    if structure.infection.problem or stays_endemic(ready).any():
+def require_an_end(bound: BoundModel) -> None:
+    structure = bound.model.structure
+    if structure.infection.problem or stays_endemic(bound).any():
         reason = (
             "This model has no epidemic to end"
             if structure.infection.problem
@@ -86,20 +86,20 @@ def require_an_end(ready: Ready) -> None:
         raise InputError(f"{reason}, so say how long to run: add --until, such as --until 365.")
 
 
-def natural_end(ready: Ready) -> float:
+def natural_end(bound: BoundModel) -> float:
     """A round time by which the epidemic of every run has died down."""
-    some = ready.take(np.unique(np.linspace(0, ready.count - 1, 200).astype(int)))
+    some = bound.take(np.unique(np.linspace(0, bound.count - 1, 200).astype(int)))
     require_an_end(some)
-    system, runs, start = some.system, some.runs(), ready.model.clock.start
+    system, runs, start = some.system, some.runs(), bound.model.clock.start
     whole = run_through(some, None, 1e-6)
     if whole.failures == some.count:
         raise_failure(system, runs, whole)
     last = whole.report[whole.report[:, r.STATUS] == r.DONE, r.END].max()
     times = start + np.r_[0.0, np.geomspace(1e-4, 1, 500)] * max(last - start, 1.0)
     solved = solve(system, runs, times, some.method(tolerance=1e-6)).values
-    states = solved.reshape(some.count, len(times), -1, ready.model.structure.width)
+    states = solved.reshape(some.count, len(times), -1, bound.model.structure.width)
     infected = states[:, :, positions(system, system.structure.infection.infected)].sum(axis=(2, 3))
     going = (infected > _SPENT * infected.max(axis=1, keepdims=True)).any(axis=0)
     span = round_up(times[going].max(initial=start + 1.0) - start)
-    step = ready.model.step
+    step = bound.model.step
     return float(start + (math.ceil(span / step - 1e-9) * step if step else span))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from kermack.engine import report as r
+from kermack.engine import run_report as r
 
 LEVELS = (0.025, 0.25, 0.5, 0.75, 0.975)
 _Z = 1.959963984540054

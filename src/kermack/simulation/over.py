@@ -11,7 +11,7 @@ import numpy as np
 
 from kermack.errors import InputError, listing, suggestion
 from kermack.language.model import Model
-from kermack.language.parser import canonical
+from kermack.language.syntax.parser import canonical
 from kermack.units import moment
 
 MOST_RUNS = 10_000_000
@@ -51,7 +51,7 @@ def with_dates(model: Model, values: Any) -> Any:
 
 def check_columns(model: Model, columns: Mapping[str, np.ndarray], option: str) -> None:
     structure = model.structure
-    known = sorted({*structure.inputs, *["R0"] * (not structure.infection.problem)})
+    known = sorted({*structure.inputs, *([] if structure.infection.problem else ["R0"])})
     for name, values in columns.items():
         if name not in known:
             hint = suggestion(name, known) or f" It can be {listing(known, 'or')}."
@@ -69,13 +69,13 @@ def check_columns(model: Model, columns: Mapping[str, np.ndarray], option: str) 
             raise InputError(
                 f"{option}: '{name}' is {values[row]:g} in run {row + 1}. It must be a finite "
                 "number"
-                f"{' above 0' if name == 'R0' else ' of 0 or more' * is_positive}."
+                f"{' above 0' if name == 'R0' else ' of 0 or more' if is_positive else ''}."
             )
 
 
 def _from_file(model: Model, source: Any) -> tuple[dict[str, np.ndarray], tuple[Path, ...]]:
+    from kermack.data.formats.table import matching, open_table
     from kermack.data.selection import Selection
-    from kermack.data.table import matching, open_table
 
     table = open_table(source, Selection(), ())
     mark = "." if table.sheet.facts.get("separator") == "comma" else None

@@ -12,11 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from kermack.analysis.preparation import Ready, prepare
+from kermack.binding.bound_model import BoundModel
+from kermack.binding.values import bind
 from kermack.engine.solver import single_solver
 from kermack.language.model import Model
 from kermack.language.structure import Structure
-from kermack.simulation.result import Simulation
+from kermack.simulation.result import Simulation, Trajectories
 
 _MOST_KEPT = 64
 
@@ -48,14 +49,15 @@ def _key(model: Model, watched: tuple[str, ...], options: tuple[Any, ...]) -> tu
 
 
 def remember(
-    model: Model, ready: Ready, times: np.ndarray, tolerance: float, options: tuple[Any, ...]
+    model: Model, bound: BoundModel, times: np.ndarray, tolerance: float, options: tuple[Any, ...]
 ) -> None:
+    """Keeps what `again` needs of a run that went well."""
     structure, width = model.structure, model.structure.width
-    if ready.model is not model or len(times) > 100_000:
+    if bound.model is not model or len(times) > 100_000:
         return
     timing = set().union(*(time.names for time in structure.times))
     watched = (*structure.size_inputs, *timing)
-    names = enumerate(ready.system.parameters)
+    names = enumerate(bound.system.parameters)
     rates = tuple(
         (name, slice(k * width, (k + 1) * width) if width > 1 else k)
         for k, name in names
@@ -63,10 +65,15 @@ def remember(
     )
     if len(_kept) >= _MOST_KEPT:
         _kept.clear()
-    runs = ready.runs()
-    solver = single_solver(ready.system, runs, times, ready.method(tolerance=tolerance))
+    runs = bound.runs()
+    solver = single_solver(bound.system, runs, times, bound.method(tolerance=tolerance))
     _kept[structure] = _Kept(
-        watched, _key(model, watched, options), rates, runs.parameters[0], times, solver
+        watched=watched,
+        key=_key(model, watched, options),
+        rates=rates,
+        parameters=runs.parameters[0],
+        times=times,
+        solver=solver,
     )
 
 
@@ -82,4 +89,4 @@ def again(model: Model, options: tuple[Any, ...]) -> Simulation | None:
             return None
         parameters[place] = value
     found = kept.solver(parameters)
-    return found and Simulation(model, kept.times, *found, partial(prepare, model))
+    return found and Simulation(model, Trajectories(kept.times, *found), partial(bind, model))

@@ -5,19 +5,33 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from kermack.analysis.outcomes import below_one_person
-from kermack.analysis.preparation import Ready, doubts
-from kermack.engine import report as r
+from kermack.binding.bound_model import BoundModel
+from kermack.binding.caveats import model_warnings, unused_priors
+from kermack.engine import run_report as r
 from kermack.language.model import Model
 from kermack.language.system import System, lower
 from kermack.result import Notice, Result
 
 if TYPE_CHECKING:
     from kermack.simulation.outbreaks import Outbreaks
+
+
+class Trajectories(NamedTuple):
+    """What the engine gave. `solved` may be a function that makes the runs again by seed."""
+
+    times: np.ndarray
+    solved: np.ndarray | Callable[[], np.ndarray]
+    report: np.ndarray
+    solver: str | None = None  # a fixed-step one
+    outbreaks: Outbreaks | None = None
+    seed: int | None = None
+    notes: tuple[str, ...] = ()
+    warnings: tuple[Notice, ...] = ()
 
 
 class Simulation(Result):
@@ -29,30 +43,23 @@ class Simulation(Result):
     them.
     """
 
-    # Defaults on the class, so that a plain run, which loops repeat, sets as little as it can.
-    seed: int | None = None
-    _over: Mapping[str, np.ndarray] = {}
-    _outbreaks: Outbreaks | None = None
-    _arranged: np.ndarray | None = None
-    _is_many = False
-    _solver: str | None = None
-    _more_notes: tuple[str, ...] = ()
-    _more_warnings: tuple[Notice, ...] = ()
-
     def __init__(
         self,
         model: Model,
-        times: np.ndarray,
-        solved: np.ndarray | Callable[[], np.ndarray],
-        report: np.ndarray,
-        prepared: Callable[[], Ready],
+        runs: Trajectories,
+        bound: Callable[[], BoundModel],
+        over: Mapping[str, np.ndarray] | None = None,
     ) -> None:
-        self.model, self._times, self._solved, self._report = model, times, solved, report
-        self._prepared = prepared
+        """`over` has the values of each run, and is None where a single run was asked for."""
+        self.model, self.runs, self._bind, self.over = model, runs, bound, over
+
+    @property
+    def seed(self) -> int | None:
+        return self.runs.seed
 
     @cached_property
     def times(self) -> np.ndarray:
-        return self._times.copy()
+        return self.runs.times.copy()
 
     @property
     def columns(self) -> tuple[str, ...]:
@@ -61,53 +68,50 @@ class Simulation(Result):
 
     @property
     def values(self) -> np.ndarray:
-        found = self._by_group
+        found = self.by_group
         found = found if self.model.structure.groups else found[:, 0]
-        return found if self._is_many else found[0]
+        return found if self.over is not None else found[0]
 
-    @property
-    def _raw(self) -> np.ndarray:
+    @cached_property
+    def raw(self) -> np.ndarray:
         """The engine's output."""
-        if not isinstance(self._solved, np.ndarray):
-            self._solved = self._solved()
-        return self._solved
+        solved = self.runs.solved
+        return solved() if callable(solved) else solved
 
-    @property
-    def _by_group(self) -> np.ndarray:
+    @cached_property
+    def by_group(self) -> np.ndarray:
         """(runs, groups, times, columns)."""
-        if self._arranged is None:
-            self._arranged = as_columns(lower(self.model.structure), self._raw)
-        return self._arranged
+        return by_column(lower(self.model.structure), self.raw)
 
     @property
     def summary(self) -> dict[str, Any] | None:
-        return self._outbreaks.summary() if self._outbreaks else None
+        return self.runs.outbreaks.summary() if self.runs.outbreaks else None
 
     @cached_property
-    def _ready(self) -> Ready:
-        return self._prepared()
+    def bound(self) -> BoundModel:
+        return self._bind()
 
     @cached_property
     def notes(self) -> tuple[str, ...]:
-        return (*self._ready.notes, *self._more_notes)
+        return (*self.bound.notes, *self.runs.notes, *unused_priors(self.model))
 
     @cached_property
     def warnings(self) -> tuple[Notice, ...]:
-        troughs = below_one_person(self._ready, self._report[:, r.TROUGH])
-        return (*doubts(self._ready), *troughs, *self._more_warnings)
+        troughs = below_one_person(self.bound, self.runs.report[:, r.TROUGH])
+        return (*model_warnings(self.bound), *troughs, *self.runs.warnings)
 
-    def _columns(self) -> dict[str, Any]:
-        values, groups = self._by_group, self.model.structure.groups
+    def as_columns(self) -> dict[str, Any]:
+        values, groups = self.by_group, self.model.structure.groups
         runs, width, length, _ = values.shape
         found: dict[str, Any] = {}
-        if self._is_many and (runs > 1 or self._over):
+        if self.over is not None and (runs > 1 or self.over):
             found["run"] = np.repeat(np.arange(1, runs + 1), width * length)
         if groups:
             found["group"] = np.tile(np.repeat(np.array(groups.labels, object), length), runs)
-        found["time"] = np.tile(self._times, runs * width)
-        if dates := self.model.clock.dates(self._times, self.model.time_unit):
+        found["time"] = np.tile(self.runs.times, runs * width)
+        if dates := self.model.clock.dates(self.runs.times, self.model.time_unit):
             found["date"] = np.tile(np.array(dates, object), runs * width)
-        kind = int if self._outbreaks else float
+        kind = int if self.runs.outbreaks else float
         return found | {
             name: values[..., k].astype(kind).ravel() for k, name in enumerate(self.columns)
         }
@@ -117,29 +121,33 @@ class Simulation(Result):
         found: dict[str, Any] = {
             "model": model.name,
             "dynamics": model.dynamics,
-            "solver": self._solver,
+            "solver": self.runs.solver,
             "step": model.step,
         }
         found |= {
             "time_unit": model.time_unit,
             "parameters": model.parameters,
-            "runs": len(self._report),
+            "runs": len(self.runs.report),
         }
-        found |= {"over": self._over} if self._over else {}
-        if self._outbreaks:
+        found |= {"over": self.over} if self.over else {}
+        if self.runs.outbreaks:
             found |= {"seed": self.seed, "summary": self.summary}
-            if len(self._report) > 1:
-                return found | {"bands": self._outbreaks.described_bands(self._times, self.columns)}
-        return found | {"table": self._columns()}
+            if len(self.runs.report) > 1:
+                return found | {
+                    "bands": self.runs.outbreaks.described_bands(self.runs.times, self.columns)
+                }
+        return found | {"table": self.as_columns()}
 
     def __getstate__(self) -> dict[str, Any]:
-        return vars(self) | {"_solved": self._raw, "_ready": self._ready, "_prepared": None}
+        runs = self.runs._replace(solved=self.raw)
+        return vars(self) | {"runs": runs, "bound": self.bound, "_bind": None}
 
-    def _sources(self) -> tuple[Path, ...]:
+    @property
+    def sources(self) -> tuple[Path, ...]:
         return self.model.sources
 
 
-def as_columns(system: System, solved: np.ndarray) -> np.ndarray:
+def by_column(system: System, solved: np.ndarray) -> np.ndarray:
     """The engine's output as (runs, groups, times, columns), with stages summed."""
     structure = system.structure
     found = solved.reshape(len(solved), solved.shape[1], -1, structure.width).transpose(0, 3, 1, 2)

@@ -10,20 +10,20 @@ from typing import Any
 
 import numpy as np
 
-from kermack.analysis import vector_field as field
 from kermack.analysis.ending import FOR_EVER
 from kermack.analysis.outcomes import along, outcomes
-from kermack.analysis.preparation import Ready
-from kermack.engine import report as r
+from kermack.binding.bound_model import BoundModel
+from kermack.engine import run_report as r
 from kermack.engine.failure import failure
 from kermack.engine.method import Method
 from kermack.engine.program import compiled
 from kermack.engine.solver import solve
 from kermack.errors import InputError
+from kermack.reproduction import vector_field as field
 from kermack.result import Notice
 from kermack.simulation import grid
 from kermack.simulation.outbreaks import Outbreaks
-from kermack.simulation.result import Simulation, as_columns
+from kermack.simulation.result import Trajectories, by_column
 from kermack.workers import each, progress
 
 MOST_EVENTS = 1e9  # in one exact run
@@ -35,9 +35,9 @@ _MINOR = 0.2  # of the deterministic epidemic's new infections
 
 @dataclass(frozen=True)
 class Ensemble:
-    """`repeats` runs of each of the sets of values in `ready`."""
+    """`repeats` runs of each of the sets of values in `bound`."""
 
-    ready: Ready
+    bound: BoundModel
     repeats: int
     method: Method
     workers: int
@@ -45,18 +45,18 @@ class Ensemble:
 
     @property
     def count(self) -> int:
-        return self.ready.count * self.repeats
+        return self.bound.count * self.repeats
 
     def batches(
         self, times: np.ndarray, keep: int, label: str = "Runs"
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         """The report of each batch, and the trajectories of those of the first `keep` runs."""
-        size = max(1, min(_HELD // (len(times) * compiled(self.ready.system).size), 65536))
+        size = max(1, min(_HELD // (len(times) * compiled(self.bound.system).size), 65536))
         size = min(size, math.ceil(self.count / 32)) if self.executor else size
         with progress(label, self.count) as advance:
             tasks = (
                 (
-                    self.ready.take(
+                    self.bound.take(
                         np.arange(first, min(first + size, self.count)) // self.repeats
                     ),
                     times if first < keep else times[[0, -1]],
@@ -67,7 +67,8 @@ class Ensemble:
                 for first in range(0, self.count, size)
             )
             for report, values in each(_batch, tasks, self.executor):
-                advance(len(report) * bool(self.executor))
+                if self.executor:
+                    advance(len(report))
                 yield (
                     report,
                     values
@@ -76,7 +77,7 @@ class Ensemble:
                 )
 
     def trajectories(self, times: np.ndarray) -> np.ndarray:
-        size = compiled(self.ready.system).size
+        size = compiled(self.bound.system).size
         grid.check_size(self.count * len(times) * size)
         found, first = np.empty((self.count, len(times), size)), 0
         for _, values in replace(self, executor=None).batches(times, self.count):
@@ -86,14 +87,14 @@ class Ensemble:
 
 
 def _batch(
-    ready: Ready, times: np.ndarray, method: Method, workers: int, done: Any
+    bound: BoundModel, times: np.ndarray, method: Method, workers: int, done: Any
 ) -> tuple[np.ndarray, np.ndarray]:
-    runs = ready.runs()
-    solution = solve(ready.system, runs, times, method, workers, done)
+    runs = bound.runs()
+    solution = solve(bound.system, runs, times, method, workers, done)
     if solution.failures:
         run = int(np.flatnonzero(solution.report[:, r.STATUS] != r.DONE)[0])
         raise failure(
-            ready.system,
+            bound.system,
             runs.parameters[run],
             solution.report[run],
             f" of run {method.first_run + run + 1}",
@@ -101,30 +102,30 @@ def _batch(
     return solution.report[:, : r.LAST_STATE].copy(), solution.values
 
 
-def whole_people(ready: Ready) -> Ready:
+def whole_people(bound: BoundModel) -> BoundModel:
     """One number spread over groups is shared out in whole people. Others must be whole."""
-    model, sizes = ready.model, {}
-    for name, size in ready.sizes.items():
-        size = np.broadcast_to(size, (ready.count, model.structure.width))
+    model, sizes = bound.model, {}
+    for name, size in bound.sizes.items():
+        size = np.broadcast_to(size, (bound.count, model.structure.width))
         is_spread = model.structure.groups is not None and np.ndim(model.values.get(name, 0)) == 0
         totals = size.sum(axis=1, keepdims=True) if is_spread else size
         if ((np.abs(totals - np.round(totals)) > 1e-6) | (totals > 2**53)).any():
-            raise _not_whole(ready, name)
+            raise _not_whole(bound, name)
         sizes[name] = _largest_remainders(size) if is_spread else np.round(size)
     if model.structure.groups:  # the susceptible make up each group's own population
         rest = max(sizes, key=lambda name: sizes[name].sum())
-        people = _largest_remainders(np.broadcast_to(sum(ready.sizes.values()), sizes[rest].shape))
+        people = _largest_remainders(np.broadcast_to(sum(bound.sizes.values()), sizes[rest].shape))
         sizes[rest] = np.maximum(sizes[rest] + people - sum(sizes.values()), 0.0)
-    return replace(ready, sizes=sizes)
+    return replace(bound, sizes=sizes)
 
 
-def _not_whole(ready: Ready, name: str) -> InputError:
+def _not_whole(bound: BoundModel, name: str) -> InputError:
     """It names the setting at fault, which for the first compartment is another's."""
-    given = (n for n in (*ready.sizes, "N") if n in ready.values and np.any(ready.values[n] % 1))
+    given = (n for n in (*bound.sizes, "N") if n in bound.values and np.any(bound.values[n] % 1))
     name = next(given, name)
-    sizes = np.ravel(ready.values.get(name, ready.sizes.get(name, 0.0)))
+    sizes = np.ravel(bound.values.get(name, bound.sizes.get(name, 0.0)))
     size = sizes[(sizes % 1).argmax()]
-    return ready.model.place(name).error(
+    return bound.model.place(name).error(
         f"Stochastic runs count whole people, and at the start {name} is {size:.10g}. Give a whole "
         f"number, as in the setting {name}={max(round(size), 1)}."
     )
@@ -136,14 +137,14 @@ def _largest_remainders(shares: np.ndarray) -> np.ndarray:
     return np.asarray(floors + (ranks < np.round((shares - floors).sum(axis=1, keepdims=True))))
 
 
-def as_deterministic(ready: Ready) -> Ready:
-    return replace(ready, model=ready.model.changed(dynamics="ode", step=None))
+def as_deterministic(bound: BoundModel) -> BoundModel:
+    return replace(bound, model=bound.model.changed(dynamics="ode", step=None))
 
 
-def _survey(ready: Ready, end: float) -> tuple[float, float]:
+def _survey(bound: BoundModel, end: float) -> tuple[float, float]:
     """Along the deterministic course: the most events in a run, and the top rate for a person."""
-    some = as_deterministic(ready.take(np.unique(np.linspace(0, ready.count - 1, 16).astype(int))))
-    system, runs, start = some.system, some.runs(), ready.model.clock.start
+    some = as_deterministic(bound.take(np.unique(np.linspace(0, bound.count - 1, 16).astype(int))))
+    system, runs, start = some.system, some.runs(), bound.model.clock.start
     changes = runs.changes[0, :, 0]
     times = np.unique([*np.linspace(start, end, 41), *changes[(changes > start) & (changes < end)]])
     solved = solve(system, runs, times, Method(tolerance=1e-4, stiff=False, patience=2000)).values
@@ -183,46 +184,47 @@ def _binomial_step(
         f"A step of {given} makes the shortest stay, and with it perhaps R0, too large by "
         f"{bias:.0%}. Use --step {fine:.3g} or less, or leave it out."
     )
-    return given or fine, (Notice("coarse-step", message),) * bool(bias > 2.5 * _BIAS)
+    return given or fine, (Notice("coarse-step", message),) if bias > 2.5 * _BIAS else ()
 
 
 def _check_events(events: float, runs: int) -> None:
     if events > MOST_EVENTS or events * runs > MOST_EVENTS_IN_ALL:
+        others = f", and there are {runs:,}" if runs > 1 else ""
         raise InputError(
-            f"An exact run would take about {events:.2g} events"
-            + f", and there are {runs:,}" * (runs > 1)
-            + f". The limits are {MOST_EVENTS:.0e} for one and {MOST_EVENTS_IN_ALL:.0e} for all. "
+            f"An exact run would take about {events:.2g} events{others}"
+            f". The limits are {MOST_EVENTS:.0e} for one and {MOST_EVENTS_IN_ALL:.0e} for all. "
             "Use --dynamics binomial, whose cost does not grow with the population."
         )
 
 
-def _cuts(ready: Ready, end: float) -> np.ndarray:
+def _cuts(bound: BoundModel, end: float) -> np.ndarray:
     """For each set of values, the most cases that a minor outbreak has."""
-    smooth, program = as_deterministic(ready), compiled(ready.system)
-    seeds = ready.runs().initial @ program.roles[2, : program.states]
+    smooth, program = as_deterministic(bound), compiled(bound.system)
+    seeds = bound.runs().initial @ program.roles[2, : program.states]
     total = outcomes(
-        smooth, None, 1e-5, span=end - ready.model.clock.start, stiff=False
+        smooth, None, 1e-5, span=end - bound.model.clock.start, stiff=False
     ).total_infected
     if np.isnan(total).any():
         total = np.where(
             np.isnan(total), outcomes(smooth, end, 1e-5, stiff=False).total_infected, total
         )
-    people = ready.state().sum(axis=(1, 2))
+    people = bound.state().sum(axis=(1, 2))
     cuts = np.floor(seeds + _MINOR * np.minimum(np.nan_to_num(total) - seeds, people))
-    is_steady = not (ready.model.structure.times or ready.system.follows_time or ready.obstacle())
+    is_steady = not (bound.model.structure.times or bound.system.follows_time or bound.obstacle())
     if not is_steady:
         return np.asarray(cuts)
     now = smooth.effective()
-    return np.where((now.reproduction_number <= 1) & ~now.outruns(ready.state()), np.inf, cuts)
+    return np.where((now.reproduction_number <= 1) & ~now.outruns(bound.state()), np.inf, cuts)
 
 
 def run_stochastic(
     ensemble: Ensemble, end: float | None, every: float | None, over: Mapping[str, np.ndarray]
-) -> Simulation:
-    ready = whole_people(ensemble.ready)
-    model, start = ready.model, ready.model.clock.start
-    far = grid.natural_end(as_deterministic(ready)) if end is None else end
-    events, speed = _survey(ready, far)
+) -> tuple[BoundModel, Trajectories]:
+    """The runs, and their model with whole people and with the step that was taken."""
+    bound = whole_people(ensemble.bound)
+    model, start = bound.model, bound.model.clock.start
+    far = grid.natural_end(as_deterministic(bound)) if end is None else end
+    events, speed = _survey(bound, far)
     step = None
     warnings: tuple[Notice, ...] = ()
     if model.dynamics == "binomial":
@@ -230,10 +232,10 @@ def run_stochastic(
             np.diff(grid.output_times(start, max(far, start + (every or 0)), every, model.step))[0]
         )
         step, warnings = _binomial_step(model.step, speed, spacing)
-        grid.check_steps((far - start) * (events > 0), step, ensemble.count)
+        grid.check_steps(far - start if events > 0 else 0.0, step, ensemble.count)
     else:
         _check_events(events, ensemble.count)
-    ensemble = replace(ensemble, ready=ready, method=replace(ensemble.method, step=step))
+    ensemble = replace(ensemble, bound=bound, method=replace(ensemble.method, step=step))
     if end is None:
         ending = replace(ensemble, method=replace(ensemble.method, to_the_end=True))
         reports = ending.batches(
@@ -253,41 +255,42 @@ def _gathered(
     times: np.ndarray,
     over: Mapping[str, np.ndarray],
     warnings: tuple[Notice, ...],
-) -> Simulation:
+) -> tuple[BoundModel, Trajectories]:
     """Trajectories beyond a fixed amount are not kept. The seed gives them again if asked for."""
-    ready, system = ensemble.ready, ensemble.ready.system
+    bound, system = ensemble.bound, ensemble.bound.system
     grid.check_size(len(times) * compiled(system).size)
     keep = max(_HELD // (len(times) * compiled(system).size), 1)
     reports = []
     kept: list[np.ndarray] = []
     for report, values in ensemble.batches(times, keep):
         reports.append(report)
-        kept += [values] * (sum(map(len, kept)) < keep)
+        if sum(map(len, kept)) < keep:
+            kept.append(values)
     report, solved = (
         np.concatenate(reports),
         kept[0] if len(kept) == 1 else np.concatenate(kept)[:keep],
     )
     is_all = len(solved) == ensemble.count
-    model = ready.model.changed(step=ensemble.method.step)
-    found = Simulation(
-        model,
+    model = bound.model.changed(step=ensemble.method.step)
+
+    infects = not model.structure.infection.problem
+    cuts = np.repeat(
+        _cuts(bound, float(times[-1])) if infects else np.zeros(bound.count), ensemble.repeats
+    )
+    columns = by_column(system, solved)
+    outbreaks = Outbreaks(
+        report=report,
+        cuts=cuts,
+        start=float(times[0]),
+        kept=columns.sum(axis=1) if columns.shape[1] > 1 else columns[:, 0],
+        over=over,
+        infects=infects,
+    )
+    return replace(bound, model=model), Trajectories(
         times,
         solved if is_all else lambda: ensemble.trajectories(times),
         report,
-        lambda: ready,
+        outbreaks=outbreaks,
+        seed=ensemble.method.seed,
+        warnings=warnings,
     )
-    infects = not model.structure.infection.problem
-    cuts = np.repeat(
-        _cuts(ready, float(times[-1])) if infects else np.zeros(ready.count), ensemble.repeats
-    )
-    columns = as_columns(system, solved)
-    found._outbreaks = Outbreaks(
-        report,
-        cuts,
-        float(times[0]),
-        columns.sum(axis=1) if columns.shape[1] > 1 else columns[:, 0],
-        over,
-        infects,
-    )
-    found.seed, found._more_warnings = ensemble.method.seed, warnings
-    return found

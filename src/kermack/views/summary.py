@@ -69,7 +69,7 @@ def view_of(subject: object) -> Any:
         raise InputError(
             f"Only a result or a model of Kermack can be shown, not {type(subject).__name__}."
         )
-    return import_module(f"kermack.views.{name}")
+    return import_module(f"kermack.views.results.{name}")
 
 
 def summarise(result: Result) -> Summary:

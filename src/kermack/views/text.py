@@ -22,7 +22,7 @@ def wrapped(text: str, first: str = "") -> str:
     head = textwrap.fill(
         first + lines[0],
         WIDTH,
-        subsequent_indent="  " * bool(first),
+        subsequent_indent=("  " if first else ""),
         break_long_words=False,
         break_on_hyphens=False,
     )
@@ -42,7 +42,7 @@ def _table(table: Table) -> str:
         if row
     ]
     widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
-    lines = [table.title] * bool(table.title)
+    lines = [table.title] if table.title else []
     for row in rows:
         pads = [" " * (width - _width(cell)) for cell, width in zip(row, widths, strict=True)]
         sides = table.align.ljust(len(row), "<")[: len(row)]

@@ -1,0 +1,357 @@
+"""Everything that `analyze` works out about one model."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from kermack import options, theory
+from kermack.analysis import equilibria, sensitivity
+from kermack.analysis.ambiguities import ambiguities
+from kermack.analysis.branching import extinction_probability
+from kermack.analysis.course import Classical, Course, as_classical, closed_course, solved_course
+from kermack.analysis.formula import Formula, reproduction_formula
+from kermack.analysis.outcomes import below_one_person
+from kermack.analysis.result import Analysis
+from kermack.binding.bound_model import BoundModel
+from kermack.binding.caveats import model_warnings, unused_priors
+from kermack.binding.values import bind
+from kermack.errors import InputError, listing
+from kermack.language import checks
+from kermack.language.model import Model
+from kermack.language.printing import equations
+from kermack.reproduction import vector_field as field
+from kermack.reproduction.disease_free import positions
+from kermack.reproduction.next_generation import Invasion
+from kermack.units import When
+
+
+def mathematics_of(opened: Model, until: When | None) -> Analysis:
+    """As much as its values allow: without any, the equations and the formula of R0."""
+    checks.check_used(opened)
+    found = _from_structure(opened)
+    missing = checks.missing_names(opened)
+    if "R0" in opened.values and checks.sets_reproduction_number(opened):
+        missing.remove(checks.solved_parameter(opened))
+    if missing or not _has_people(opened):
+        lacking = listing(missing if _has_people(opened) else [*missing, "N"])
+        options.refuse(f"needs numbers to work with. Give {lacking} a value.", until=until)
+        return _without_all_values(found, lacking, bool(missing))
+    bound = bind(opened)
+    end = None if until is None else bound.model.clock.until(until, opened.time_unit)
+    notes = (*bound.notes, *unused_priors(opened), *found.notes)
+    found = replace(
+        found,
+        model=bound.model,
+        until=end,
+        notes=notes,
+        warnings=model_warnings(bound),
+        bound=bound,
+    )
+    return _with_course(_with_invasion(found, bound), bound)
+
+
+def _has_people(model: Model) -> bool:
+    structure = model.structure
+    given = {*model.values, *structure.sizes}
+    born = any(
+        f.source is None and not f.rate.names & set(structure.compartments) for f in structure.flows
+    )
+    return bool(
+        {"N", *(structure.infection.susceptible or structure.compartments)} & given
+        or structure.groups
+        or born
+    )
+
+
+def _noting(found: Analysis, *notes: str) -> Analysis:
+    return replace(found, notes=found.notes + notes)
+
+
+def _from_structure(model: Model) -> Analysis:
+    structure, infection = model.structure, model.structure.infection
+    step = model.step if model.dynamics == "discrete" else None
+    found = Analysis(
+        model,
+        equations=tuple(equations(structure, step)),
+        equations_latex=tuple(equations(structure, step, latex=True)),
+        infected=infection.infected,
+        infectious=structure.infectious,
+        new_infections=tuple(structure.flows[k].label for k in infection.new),
+    )
+    if structure.groups or structure.stages:
+        found = _noting(
+            found, "The equations are as written, before groups and stages are applied."
+        )
+    if infection.problem:
+        return _noting(found, f"There is no R0, peak or total, since {infection.problem}.")
+    found = _noting(found, *ambiguities(structure))
+    formula = reproduction_formula(structure)
+    if not isinstance(formula, Formula):
+        return _noting(found, f"R0 has no formula here: {formula}.")
+    has_people = any(symbol.name == "N" for symbol in formula.expression.free_symbols)
+    if has_people and len(structure.people) < len(structure.compartments):
+        found = _noting(found, f"In R0's formula, N is {' + '.join(structure.people)}.")
+    return replace(found, R0_formula=formula.text, R0_latex=formula.latex)
+
+
+def _without_all_values(found: Analysis, lacking: str, lacks_rates: bool) -> Analysis:
+    """What does not depend on the size of the population can be had without it."""
+    model, structure = found.model, found.model.structure
+    found = _noting(found, f"For more, give {lacking} a value.")
+    if lacks_rates or structure.infection.problem:
+        return found
+    try:
+        seeds = dict.fromkeys(set(structure.compartments) & set(model.values), 0.0) | {
+            structure.infectious[0]: 1e-30
+        }
+        small, large = (bind(model.set(N=size, **seeds)) for size in (10.0, 1000.0))
+    except InputError:
+        return found
+    if small.obstacle() or not np.allclose(small.basic().new, large.basic().new):
+        return found
+    whole = _with_invasion(found, large)
+    kept = ("R0", "herd_immunity", "growth_rate", "doubling_time", "infectious_period", "epidemic")
+    return replace(found, **{name: getattr(whole, name) for name in kept})
+
+
+def _finite(value: float) -> float | None:
+    return float(value) if math.isfinite(value) else None
+
+
+def _with_invasion(found: Analysis, bound: BoundModel) -> Analysis:
+    structure = bound.model.structure
+    if structure.infection.problem:
+        return found
+    if reason := bound.obstacle():
+        return replace(
+            _noting(found, f"There is no R0, since {reason}."), R0_formula=None, R0_latex=None
+        )
+    basic, now = bound.basic(), bound.effective()
+    number, current, growth = (
+        float(x[0]) for x in (basic.reproduction_number, now.reproduction_number, now.growth_rate)
+    )
+    share, threshold = (float(x[0]) for x in sensitivity.critical_share(bound))
+    grows = current > 1 + 1e-12
+    found = replace(
+        _checked_formula(found, bound, number),
+        R0=_finite(number),
+        R_effective=_finite(current),
+        epidemic=grows,
+        threshold=0.0 if number == math.inf else _finite(threshold),
+        herd_immunity=0.0 if number <= 1 else 1.0 if number == math.inf else _finite(1 - share),
+        growth_rate=_finite(growth),
+        doubling_time=math.log(2) / growth if grows and growth > 0 else None,
+        infectious_period=_finite(basic.infectious_period[0]),
+    )
+    state = bound.opening()[1]
+    if not state[0, now.infected].any():
+        found = _noting(found, "Nobody starts infected, so there is no extinction probability.")
+    elif state.sum() > 1.5 and not bound.step:
+        found = replace(found, extinction_probability=extinction_probability(now, state[0]))
+    found = _beyond_the_linear(found, now, state)
+    if number == math.inf:
+        found = _noting(found, "R0 is unbounded, since the infectious stay so for ever.")
+    elif number > 1 and sensitivity.ignores_the_recovered(bound):
+        found = _noting(
+            found,
+            "The threshold and the share to vaccinate count the immune among those whom people "
+            "meet. This model's rate of infection leaves out the removed. If it left out the "
+            "immune too, no share would be enough.",
+        )
+    if len(structure.infection.infectious) > len(structure.infectious):
+        found = _noting(
+            found,
+            "R0 is the spectral radius, in which each passage between people and vectors is a "
+            f"generation. From person to person it is the square, {number**2:.4g}.",
+        )
+    if structure.times or bound.system.follows_time:
+        found = _noting(
+            found,
+            "R0 is that before any change. Growth and the equilibria use the rates at the start. "
+            "The peak and the totals follow the whole course.",
+        )
+    return found
+
+
+def _beyond_the_linear(found: Analysis, now: Invasion, state: np.ndarray) -> Analysis:
+    """Whether an epidemic occurs, where the effective number does not say it of these infected."""
+    if not found.epidemic and now.outruns(state)[0]:
+        note = (
+            "R0, R_effective and the growth rate are those of a few infected. As many as there are "
+            "at the start do grow."
+        )
+        return replace(_noting(found, note), epidemic=True, extinction_probability=None)
+    reached = now.reached_from(state)
+    if found.epidemic and reached.any() and not reached.all():
+        own = (now.new @ now.stays)[:, reached][:, :, reached]
+        number = float(field.rightmost(own)[0])
+        if number < (1 - 1e-9) * now.reproduction_number[0]:
+            note = (
+                "R0, R_effective and the growth rate are those of an infection that nobody has at "
+                f"the start. The effective number of the one that is there is {number:.4g}."
+            )
+            return replace(_noting(found, note), epidemic=number > 1 + 1e-12)
+    return found
+
+
+def _checked_formula(found: Analysis, bound: BoundModel, number: float) -> Analysis:
+    """The formula is kept only if it gives the number, which was found independently."""
+    formula = reproduction_formula(bound.model.structure)
+    if not isinstance(formula, Formula):
+        return found
+    sizes = equilibria.by_compartment(bound, bound.basic().state[0])
+    people = sum(sizes[name] for name in bound.model.structure.people)
+    value = formula.value({**bound.values, "N": people, **sizes})
+    if value is not None and math.isclose(value, number, rel_tol=1e-7):
+        return found
+    return replace(
+        _noting(found, "R0 has no formula here: none was found that holds at these values."),
+        R0_formula=None,
+        R0_latex=None,
+    )
+
+
+def _with_course(found: Analysis, bound: BoundModel) -> Analysis:
+    structure, system = bound.model.structure, bound.system
+    is_small = len(system.states) * structure.width <= equilibria.MOST_STATES
+    if not is_small:
+        found = _noting(
+            found,
+            f"Equilibria and elasticities are left out beyond {equilibria.MOST_STATES} states.",
+        )
+    if structure.infection.problem:
+        at_rest = partial(equilibria.equilibria, bound, None)
+        return replace(found, find_equilibria=at_rest) if is_small else found
+    sir = as_classical(bound)
+    is_closed = sir is not None and found.until is None
+    course = closed_course(bound, sir) if sir and is_closed else solved_course(bound, found.until)
+    found = replace(
+        found,
+        peak=course.peak,
+        peak_incidence=course.peak_incidence,
+        endemic=course.endemic,
+        closed_form=is_closed,
+        warnings=found.warnings + below_one_person(bound, np.array([course.trough])),
+    )
+    people = bound.state()[0, positions(system, structure.people)].sum(axis=0)
+    found = _with_ending(_with_totals(found, bound, course, people), bound, is_small)
+    if is_small:
+        after = None if course.endemic or found.until else course.final
+        found = replace(
+            found,
+            find_equilibria=partial(equilibria.equilibria, bound, after),
+            find_elasticities=partial(
+                sensitivity.elasticities, bound, found.until, course.endemic, found.R0 is not None
+            ),
+        )
+    return _with_classical(found, sir, float(people.sum())) if sir else found
+
+
+def _with_totals(
+    found: Analysis, bound: BoundModel, course: Course, people: np.ndarray
+) -> Analysis:
+    structure = bound.model.structure
+    if course.final is not None and course.infected is not None:
+        total = float(course.infected.sum())
+        final = equilibria.by_compartment(
+            bound, course.final, not found.closed_form and found.until is None
+        )
+        found = replace(
+            found,
+            final=final,
+            total_infected=total,
+            attack_rate=total / float(people.sum()) if people.sum() else None,
+        )
+    if structure.groups:
+        totals = [None] * structure.width if course.infected is None else course.infected.tolist()
+        rows = zip(structure.groups.labels, people.tolist(), totals, strict=True)
+        groups = {
+            label: {
+                "population": size,
+                "total_infected": count,
+                "attack_rate": count and count / size,
+            }
+            for label, size, count in rows
+        }
+        found = replace(found, groups=groups)
+    return found
+
+
+def _with_ending(found: Analysis, bound: BoundModel, is_small: bool) -> Analysis:
+    """Why there is no final size, where there is none."""
+    if not found.endemic:
+        return found
+    ending = (
+        "Totals run only to --until."
+        if found.until
+        else "It has no final size; for totals, add --until."
+    )
+    is_steady = not bound.model.structure.times and not bound.system.follows_time
+    if is_steady and is_small and math.isclose(found.R0 or 0.0, 1.0, rel_tol=1e-9):
+        kinds = {one.kind for one in equilibria.equilibria(bound, None)}
+        if "endemic" not in kinds:
+            note = f"At an R0 of 1 the infection fades, but ever more slowly. {ending}"
+            return replace(_noting(found, note), endemic=False)
+    found = _noting(found, f"The infection stays endemic. {ending}")
+    if found.R0 is not None and found.R0 < 1 and not bound.model.structure.times:
+        found = _noting(
+            found,
+            "R0, growth, the threshold and extinction are those of a few infected. From this start "
+            "the infection persists although R0 is below 1, and they do not say what would end it.",
+        )
+    return found
+
+
+def _with_classical(found: Analysis, sir: Classical, people: float) -> Analysis:
+    by_pair = sir.gamma / sir.threshold
+    return replace(
+        found,
+        beta_conventions={"mass_action": by_pair, "frequency_dependent": by_pair * people},
+        find_approximations=partial(_approximations, sir, bool(found.epidemic)),
+    )
+
+
+def _approximations(sir: Classical, epidemic: bool) -> dict[str, dict[str, Any]]:
+    start = sir.start
+    total, curve = theory.total_infected(**start), theory.removal_curve(**start, gamma=sir.gamma)
+    near = {"S0": sir.S0, "threshold": sir.threshold}
+    rows = {
+        "final_size_lower_bound": (
+            "S0 exp(-(S0 + I0) / p)",
+            theory.final_size_lower_bound(**start),
+            theory.final_size(**start),
+        )
+    }
+    if epidemic:
+        rows |= {
+            "removed_near_threshold": (
+                "2 p (1 - p / S0)",
+                theory.removed_near_threshold(**near),
+                total,
+            ),
+            "removed_by_excess": ("2 (S0 - p)", theory.removed_by_excess(**near), total),
+            "highest_removal_rate": (
+                "a, in a sech²(w t - phi)",
+                curve.a,
+                sir.gamma * theory.peak_size(**start),
+            ),
+            "time_to_peak": (
+                "phi / w",
+                curve.phi / curve.w,
+                theory.peak_time(**start, gamma=sir.gamma),
+            ),
+        }
+    return {
+        name: {
+            "formula": text,
+            "approximate": value,
+            "exact": exact,
+            "relative_error": value / exact - 1 if exact else None,
+        }
+        for name, (text, value, exact) in rows.items()
+    }

@@ -1,0 +1,1 @@
+"""Opening a model, and binding it to the values of one run or many."""

@@ -1,0 +1,242 @@
+"""A table of cells with a header: the rows that `--where` keeps, and its columns by name."""
+
+from __future__ import annotations
+
+import itertools
+import math
+import re
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from kermack.data import numbers
+from kermack.data.cells import Cell, as_text, clean, fold, shown
+from kermack.data.formats import layout
+from kermack.data.formats.containers import MOST_COLUMNS, DataLike, Row, Sheet, open_sheet
+from kermack.data.selection import Selection
+from kermack.errors import InputError, listing, suggestion
+
+MOST_ROWS = 5_000_000  # that are kept
+_HEAD = 150  # rows among which the header is sought
+
+
+@dataclass(frozen=True)
+class Table:
+    """`lines` has each row's number in the file. `everything()` gives the rows before `--where`."""
+
+    sheet: Sheet
+    header: tuple[str, ...]
+    rows: Sequence[Row]
+    lines: Sequence[int]
+    everything: Callable[[], Iterable[Row]]
+    notes: tuple[str, ...] = ()
+
+    def find(self, name: str, option: str) -> int:
+        found = matching(str(name), self.header)
+        if len(found) > 1:
+            raise InputError(
+                f"{self.sheet.name} has {len(found)} columns named {shown(name)}, at positions "
+                f"{listing(k + 1 for k in found)}. Rename all but one in the file."
+            )
+        if not found:
+            raise InputError(
+                f"{self.sheet.name} has no column {shown(name)} for {option}."
+                f"{suggestion(str(name), self.header)} Its columns are "
+                f"{listing(map(shown, self.header), most=30)}."
+            )
+        return found[0]
+
+    def cells(self, column: int) -> list[Cell]:
+        return [row[column] for row in self.rows]
+
+    def whole_column(self, column: int) -> Iterator[Cell]:
+        return map(clean, {row[column]: 0 for row in self.everything() if column < len(row)})
+
+    def line(self, row: int) -> str:
+        return f"{'line' if self.sheet.facts.get('format') == 'text' else 'row'} {self.lines[row]}"
+
+    def place(self, row: int, column: int) -> str:
+        return f"{self.sheet.name}, {self.line(row)}, column {shown(self.header[column])}"
+
+    def keep(self, rows: Iterable[int], *notes: str) -> Table:
+        kept = list(rows)
+        lines, cells = [self.lines[k] for k in kept], [self.rows[k] for k in kept]
+        return replace(self, rows=cells, lines=lines, notes=self.notes + notes)
+
+    def numbers(self, column: int, mark: str | None) -> tuple[np.ndarray, list[str]]:
+        """A column's values, and notes on how they were read."""
+        cells, name, notes = self.cells(column), shown(self.header[column]), []
+
+        def place(row: int) -> str:
+            return self.place(row, column)
+
+        def elsewhere() -> Iterator[Iterable[Cell]]:
+            yield self.whole_column(column)
+            yield (cell for row in self.rows[:2000] for cell in row)
+
+        if mark is None:
+            commas = self.sheet.facts.get("separator") == "comma"
+            mark, note = numbers.decimal_mark(cells, elsewhere, commas, place)
+            notes += [f"In {name}, {note}"] if note else []
+        values = numbers.parse_numbers(cells, mark, place)
+        for test, outcome in (
+            (numbers.is_suppressed, "is suppressed, and counts as missing"),
+            (numbers.has_footnote_mark, "has a footnote mark, and counts as the bare number"),
+        ):
+            if found := [k for k, cell in enumerate(cells) if test(cell)]:
+                lines = listing(map(self.line, found), most=5)
+                notes.append(
+                    f"In {name}, a count such as {shown(cells[found[0]])} {outcome}: {lines}."
+                )
+        return values, notes
+
+
+def matching(name: str, names: Sequence[str]) -> list[int]:
+    """The positions of `name`: as typed, or else whatever the case, or else whatever the signs."""
+    for key in (str.strip, fold, lambda text: re.sub(r"\W", "", fold(text)) or text):
+        if found := [k for k, other in enumerate(names) if key(other) == key(name)]:
+            return found
+    return []
+
+
+def open_table(source: DataLike, selection: Selection, columns: Sequence[str]) -> Table:
+    named = [*columns, *(column for column, _ in selection.where), *filter(None, [selection.time])]
+    sheet = open_sheet(source, selection, [*named, *(value for _, value in selection.where)])
+    header, start, notes = _header(sheet, named)
+
+    def body() -> Iterator[tuple[int, Row]]:
+        return itertools.islice(sheet.rows(), start, None)
+
+    table = Table(
+        sheet,
+        header=header,
+        rows=(),
+        lines=(),
+        everything=lambda: (row for _, row in body()),
+        notes=notes,
+    )
+    kept = list(itertools.islice(_where(table, body(), selection), MOST_ROWS + 1))
+    if len(kept) > MOST_ROWS:
+        raise InputError(f"{sheet.name} has over {MOST_ROWS:,} rows. Choose some with --where.")
+    table = _squared(table, kept)
+    if not table.rows:
+        raise _nothing_kept(table, selection)
+    return table
+
+
+def _header(sheet: Sheet, named: Sequence[str]) -> tuple[tuple[str, ...], int, tuple[str, ...]]:
+    head = []
+    for _, row in itertools.islice(sheet.rows(), 1 if sheet.has_header else _HEAD):
+        if len(row) > MOST_COLUMNS:
+            raise InputError(f"{sheet.name} has over {MOST_COLUMNS:,} columns, which is the limit.")
+        head.append([clean(cell) for cell in row])
+    header, start = (head[0], 1) if sheet.has_header else layout.find_header(head, named)
+    notes = []
+    above = [row for row in head[: start - (header is not None)] if not layout.is_decoration(row)]
+    if above := [row for row in above if not layout.is_comment(row)]:
+        first = shown(" ".join(as_text(cell) for cell in above[0] if cell != ""))
+        notes.append(f"Left out {len(above)} line(s) above the table, from {first}.")
+    if header is None:
+        header = [""] * max(map(len, head[start : start + 1]), default=0)
+        notes.append("The table has no header, so its columns are named column1, column2, ...")
+    widths = {len(row) for row in head[start:] if len(row) > 1}
+    if widths == {len(header) + 1} and all(row[-1] != "" for row in head[start:] if row):
+        labels = [row[0] for row in head[start:] if row]
+        if sheet.facts.get("separator") == "spaces" and len(set(labels)) == len(labels):
+            header = ["", *header]  # R writes the names of rows without a heading
+    names = (" ".join(as_text(cell).split()) or f"column{k}" for k, cell in enumerate(header, 1))
+    return tuple(names), start, tuple(notes)
+
+
+class _Matcher(dict[Cell, bool]):
+    """Whether a cell is one of some values. Each distinct cell is compared once."""
+
+    def __init__(self, values: Iterable[str]) -> None:
+        self.wanted = {fold(value) for value in values}
+        self.numbers = {float(value) for value in self.wanted if re.fullmatch(r"\d+\.?\d*", value)}
+
+    def __missing__(self, cell: Cell) -> bool:
+        text = fold(as_text(cell))
+        is_same_number = bool(re.fullmatch(r"\d+(\.0+)?", text)) and float(text) in self.numbers
+        self[cell] = text in self.wanted or is_same_number
+        return self[cell]
+
+
+def _where(
+    table: Table, rows: Iterator[tuple[int, Row]], selection: Selection
+) -> Iterator[tuple[int, Row]]:
+    for position, (column, values) in enumerate(_conditions(table, selection).items()):
+        keep, search = _Matcher(values), table.sheet.rows_with
+        found = search(column, keep.__getitem__) if search and not position else None
+        if found is None:
+            rows = _kept(rows, column, keep)
+        else:
+            first = next(rows, (math.inf,))[0]  # the line at which the body starts
+            rows = iter([item for item in found if item[0] >= first])
+    return rows
+
+
+def _kept(
+    rows: Iterator[tuple[int, Row]], column: int, keep: _Matcher
+) -> Iterator[tuple[int, Row]]:
+    return (item for item in rows if keep[item[1][column] if len(item[1]) > column else ""])
+
+
+def _conditions(table: Table, selection: Selection) -> dict[int, list[str]]:
+    found: dict[int, list[str]] = {}
+    for name, value in selection.where:
+        found.setdefault(table.find(name, "--where"), []).append(value)
+    return found
+
+
+def _squared(table: Table, kept: Sequence[tuple[int, Row]]) -> Table:
+    """The rows cleaned and as wide as the header, without empty rows, comments and more headers."""
+    width, name = len(table.header), table.sheet.name
+    rows, lines, lengths = [], [], []
+    for line, raw in kept:
+        row = [clean(cell) for cell in raw]
+        is_header = all(
+            cell == title for cell, title in zip(row, table.header, strict=False) if cell
+        )
+        if is_header and row.count("") < len(row) > 1 and not any(cell == 0 for cell in row):
+            continue
+        if row.count("") == len(row) or (
+            layout.is_decoration(row[:2]) and layout.is_decoration(row)
+        ):
+            continue
+        if layout.is_comment(row) and not (len(row) == width and re.fullmatch(r"#\w*\d", row[0])):
+            continue
+        if any(cell != "" for cell in row[width:]):
+            if sum(map(numbers.is_number, row)) > 1 or any(map(layout.is_date, row[:1])):
+                raise InputError(
+                    f"{name}, line {line}: this row has {len(row)} cells, and the header {width}. "
+                    "Put quotes around a cell that holds the separator, or name the extra column."
+                )
+            row = [" ".join(map(as_text, row))]  # a sentence, torn at its commas
+        rows.append((row + [""] * width)[:width])
+        lines.append(line)
+        lengths.append(len(row))
+    is_short = len(rows) > 2 and lengths[-1] < min(width, *lengths[:-1])
+    if table.sheet.unfinished and is_short and any(cell[:1].isdigit() for cell in rows[-1][:2]):
+        raise InputError(
+            f"{name}, line {lines[-1]}: the file ends in the middle of a row, so it is cut off. "
+            "Download it again, or delete that line."
+        )
+    return replace(table, rows=rows, lines=lines)
+
+
+def _nothing_kept(table: Table, selection: Selection) -> InputError:
+    name = table.sheet.name
+    for column, values in _conditions(table, selection).items():
+        cells, keep = list(table.whole_column(column)), _Matcher(values)
+        if cells and not any(keep[cell] for cell in cells):
+            held = list(Counter(map(as_text, cells)))
+            return InputError(
+                f"{name} has no row with {shown(values[0])} in {shown(table.header[column])}."
+                f"{suggestion(values[0], held[:5000])} That column has {listing(map(shown, held))}."
+            )
+    if len(selection.where) > 1:
+        return InputError(f"No row of {name} meets every --where at once. Leave one out.")
+    return InputError(f"{name} has no rows of counts. It needs a header, and a row for each time.")

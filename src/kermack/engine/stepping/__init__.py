@@ -1,0 +1,1 @@
+"""Runs that go by fixed steps or by events."""

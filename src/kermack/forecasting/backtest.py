@@ -1,0 +1,230 @@
+"""`Backtest`: forecasts from past times, scored against what came."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from concurrent.futures import Executor
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kermack.data.counts import Counts
+from kermack.errors import ComputationError, InputError, KermackError, listing
+from kermack.forecasting import scores
+from kermack.forecasting.projection import future_times, project
+from kermack.forecasting.windows import (
+    LEAST_ROWS,
+    last_rows,
+    usual_window,
+)
+from kermack.inference.task import FitTask
+from kermack.language.model import Model
+from kermack.options import whole
+from kermack.result import Notice, Result
+from kermack.workers import attempt, each, progress
+
+_ORIGINS = 20
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Backtest(Result):
+    """What `backtest` returns. Its table has a row for each origin, column and horizon.
+
+    `scores` are over all of them, `horizons` has the same for each horizon, and `failed` has the
+    error of each origin that gave no forecast.
+    """
+
+    scores: Mapping[str, float]
+    horizons: Sequence[Mapping[str, float]]
+    failed: Mapping[str | float, str]
+    given_model: Model
+    counts: Counts
+    kinds: Mapping[str, str]
+    rows: Sequence[Mapping[str, Any]]
+    origins: int
+    window: int
+    warnings: tuple[Notice, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def as_columns(self) -> dict[str, Any]:
+        return {key: [row[key] for row in self.rows] for key in self.rows[0]}
+
+    def _content(self) -> dict[str, Any]:
+        failed = [{"origin": origin, "error": error} for origin, error in self.failed.items()]
+        counts = {"origins": self.origins, "failed_origins": len(failed), "window": self.window}
+        return {
+            "model": self.given_model.name,
+            **self.scores,
+            "horizons": self.horizons,
+            **counts,
+            "failed": failed,
+            "forecasts": self.rows,
+        }
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.given_model.sources + self.counts.sources
+
+
+def run_backtest(
+    task: FitTask, pool: Executor | None, *, ahead: int, origins: int | None, window: int | None
+) -> Backtest:
+    """The origins are spread evenly over the rows that have a whole window before them."""
+    counts, rows = task.counts, len(task.counts.times)
+    size = usual_window(task) if window is None else whole("window", window, LEAST_ROWS)
+    # Where the first row's state is given, every forecast sees all rows from there on.
+    least = max(LEAST_ROWS, rows // 3) if window is None and size == rows else size
+    asked = 1 if origins is None else whole("origins", origins)
+    if rows < least + ahead + asked - 1:
+        raise InputError(
+            f"A window of {least} rows, {ahead} ahead and {asked} origin(s) need "
+            f"{least + ahead + asked - 1} rows, and {counts.name} has {rows}. Lower --window, "
+            "--ahead or --origins."
+        )
+    ends = np.unique(np.linspace(rows - ahead, least, origins or _ORIGINS).round().astype(int))
+    with progress("Origins", len(ends)) as advance:
+        found = []
+        for outcome in each(
+            attempt, [(_predicted, last_rows(task, end, size), ahead) for end in ends], pool
+        ):
+            found.append(outcome)
+            advance(1)
+    return _scored(task, dict(zip(ends.tolist(), found, strict=True)), size, ahead)
+
+
+def per_interval(counts: Counts, column: str, kind: str) -> np.ndarray:
+    """The counts as they are forecast: a running total by its rises over single intervals."""
+    values = counts.columns[column]
+    if kind == "cumulative":
+        values = np.where(counts.gaps > 0, np.nan, np.diff(values, prepend=np.nan))
+    return np.asarray(np.maximum(values, 0.0))
+
+
+def _predicted(task: FitTask, ahead: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The times forecast, and the quantiles of the model and of the baseline."""
+    fit, counts, baselines = task.run(), task.counts, []
+    for column, kind in task.options.kinds.items():
+        slots = np.cumsum(counts.gaps + 1) - 1
+        history = np.full(slots[-1] + 1, np.nan)
+        history[slots] = per_interval(counts, column, kind)
+        if np.isnan(history).all():
+            raise ComputationError(f"'{column}' has no count for a single interval in this window.")
+        baselines.append(scores.flat_baseline(history, ahead))
+    return future_times(fit.problem, ahead)[1:], project(fit, ahead), np.array(baselines)
+
+
+def _scored(task: FitTask, outcomes: Mapping[int, Any], window: int, ahead: int) -> Backtest:
+    counts, rows = task.counts, []
+    kinds = task.options.kinds
+    failed = {
+        counts.label(counts.times[end - 1]): str(one)
+        for end, one in outcomes.items()
+        if isinstance(one, KermackError)
+    }
+    if len(failed) == len(outcomes):
+        raise next(iter(outcomes.values()))
+    truths = {column: per_interval(counts, column, kind) for column, kind in kinds.items()}
+    for end, outcome in outcomes.items():
+        times, *predictions = ((), (), ()) if isinstance(outcome, KermackError) else outcome
+        for horizon, time in enumerate(times, start=1):
+            row = int(np.abs(counts.times - time).argmin())
+            for k, (column, truth) in enumerate(truths.items()):
+                if (
+                    row >= end
+                    and abs(counts.times[row] - time) < 0.3 * counts.interval
+                    and not np.isnan(truth[row])
+                ):
+                    head = {
+                        "origin": counts.label(counts.times[end - 1]),
+                        "target": column,
+                        "horizon": horizon,
+                        "time": counts.label(time),
+                    }
+                    rows.append(
+                        head | _row(truth[row], *(part[k][horizon - 1] for part in predictions))
+                    )
+    if not rows:
+        raise InputError(
+            f"No count of {counts.name} falls on a forecast time. The rows must be evenly spaced."
+        )
+    by_horizon = (
+        [row for row in rows if row["horizon"] == horizon] for horizon in range(1, ahead + 1)
+    )
+    horizons: list[dict[str, Any]] = [
+        {"horizon": some[0]["horizon"], **_summary(some)} for some in by_horizon if some
+    ]
+    overall = _summary(rows)
+    warnings = (*counts.warnings, *_doubts(overall, failed, len(outcomes)))
+    return Backtest(
+        scores=overall,
+        horizons=horizons,
+        failed=failed,
+        given_model=task.model,
+        counts=counts,
+        kinds=kinds,
+        rows=rows,
+        origins=len(outcomes),
+        window=window,
+        warnings=warnings,
+        notes=counts.notes,
+    )
+
+
+def _row(observed: np.ndarray, model: np.ndarray, baseline: np.ndarray) -> dict[str, Any]:
+    def at(level: float) -> float:
+        return float(model[np.abs(scores.LEVELS - level).argmin()])
+
+    row: dict[str, Any] = {
+        "observed": float(observed),
+        "median": at(0.5),
+        "lower_90": at(0.05),
+        "upper_90": at(0.95),
+    }
+    for prefix, quantiles in (("", model), ("baseline_", baseline)):
+        row[f"{prefix}wis"] = float(scores.weighted_interval_score(quantiles, observed))
+        row[f"{prefix}log_wis"] = float(
+            scores.weighted_interval_score(np.log1p(quantiles), np.log1p(observed))
+        )
+    return row | {
+        f"covered_{share}": bool(scores.covers(model, observed, share / 100)) for share in (50, 90)
+    }
+
+
+def _summary(rows: Sequence[Mapping[str, Any]]) -> dict[str, float]:
+    def mean(key: str) -> float:
+        return float(np.mean([row[key] for row in rows]))
+
+    found: dict[str, float] = {}
+    for key in ("wis", "log_wis"):
+        own, flat = mean(key), mean(f"baseline_{key}")
+        found |= {
+            key: own,
+            f"baseline_{key}": flat,
+            f"relative_{key}": own / flat if flat else np.inf,
+        }
+    return found | {f"coverage_{share}": mean(f"covered_{share}") for share in (50, 90)}
+
+
+def _doubts(overall: Mapping[str, float], failed: Mapping[Any, str], origins: int) -> list[Notice]:
+    scales = {
+        "the natural scale": overall["relative_wis"],
+        "the log scale": overall["relative_log_wis"],
+    }
+    found = []
+    if lost := [
+        f"{scale} ({ratio:.2f} times its score)" for scale, ratio in scales.items() if ratio > 1
+    ]:
+        message = (
+            f"The model loses to the baseline that repeats the last count, on {listing(lost)}. "
+            "Trust its forecasts no more than that."
+        )
+        found.append(Notice("loses-to-baseline", message))
+    if failed:
+        message = (
+            f"{len(failed)} of {origins} origins gave no forecast and are not scored: "
+            f"{listing(failed, most=5)}. The first: {next(iter(failed.values()))}"
+        )
+        found.append(Notice("failed-origins", message))
+    return found

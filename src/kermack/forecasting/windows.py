@@ -1,0 +1,54 @@
+"""Which rows a forecast is fitted to, and what may drift in that fit."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+from kermack.data.meaning import rows_between
+from kermack.inference.observation.series import with_clock
+from kermack.inference.task import FitTask
+from kermack.language import checks, initial
+
+MOST_AHEAD = 1000
+LEAST_ROWS = 6
+_WINDOW = 16  # weeks, or rows where they are further apart
+
+
+def usual_window(task: FitTask) -> int:
+    """All rows where the user has fixed the state at the first one, and otherwise the latest."""
+    model, counts = task.model, task.counts
+    if model.clock.is_set or initial.seed_compartment(model.structure, model.values) is None:
+        return len(counts.times)
+    is_in_days = counts.unit in ("day", None)
+    return max(_WINDOW, math.ceil(7 * _WINDOW / counts.interval) if is_in_days else 0)
+
+
+def with_drift(task: FitTask) -> FitTask:
+    """Unless told otherwise, a transmission parameter that is to be estimated may drift."""
+    options, model = task.options, task.model
+    if options.vary is not None:
+        return (
+            replace(task, options=replace(options, vary=None))
+            if options.vary.lower() == "none"
+            else task
+        )
+    free = [name for name in model.structure.transmission_parameters if name not in model.values]
+    is_open = free and options.method != "bayes" and not checks.sets_reproduction_number(model)
+    return (
+        replace(task, options=replace(options, vary=free[0]))
+        if is_open and not model.structure.times
+        else task
+    )
+
+
+def last_rows(task: FitTask, end: int, window: int) -> FitTask:
+    """The task with only the `window` rows before row `end`. Nothing later can reach the fit."""
+    model, kinds = task.model, task.options.kinds
+    if not model.clock.is_set and initial.seed_compartment(model.structure, model.values) is None:
+        # The infected that were given are those at the first row of all.
+        model = with_clock(model, task.counts.take(slice(end)), list(kinds.values()), False)
+    counts = rows_between(task.counts, kinds, max(end - window, 0), end)
+    return replace(
+        task, model=model, counts=replace(counts, earlier={}) if model.clock.is_set else counts
+    )

@@ -1,0 +1,91 @@
+"""Putting a `Problem` together from a model, counts and options."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from kermack.data.counts import Counts
+from kermack.inference.checks import refusals
+from kermack.inference.fit_options import FitOptions
+from kermack.inference.observation.measures import match_columns
+from kermack.inference.observation.series import Series, series_of, time_scale
+from kermack.inference.observation.setup import ObservationParameters, observation_model
+from kermack.inference.parameters import roles
+from kermack.inference.parameters.roles import Scales
+from kermack.inference.parameters.unknowns import Unknowns
+from kermack.inference.problem import Problem
+from kermack.inference.process import Process
+from kermack.inference.random_walk import with_random_walk
+from kermack.language import checks, initial, runs
+from kermack.language.model import Model
+
+
+def pose_problem(model: Model, counts: Counts, options: FitOptions) -> Problem:
+    """`model` has its clock, and `counts` has one corrected column for each series asked for."""
+    measures = match_columns(model, options.series)
+    found = [series_of(model, counts, measure) for measure in measures]
+    series = [one for one, _ in found]
+    observed = roles.observed_names(model, measures)
+    own = ObservationParameters(model, options, series, {*observed, *model.structure.parameters})
+    observation = observation_model(own, counts)
+    checks.check_used(model, {*observed, *own.used}.union(*(one.mentioned for one in measures)))
+    checks.check_priors(model)
+    problem = Problem(
+        process=_process(own, counts, observed),
+        observation=observation,
+        counts=counts,
+        options=options,
+        notes=tuple(note for _, notes in found for note in notes),
+    )
+    runs.check_times(model, problem.process.fixed)
+    problem = with_random_walk(problem)
+    refusals.check(problem)
+    return problem
+
+
+def _process(own: ObservationParameters, counts: Counts, observed: Sequence[str]) -> Process:
+    model, measures = own.model, [one.measure for one in own.series]
+    asked = [name for name in own.options.estimate if name not in own.used]
+    names, seed = roles.estimated_names(model, observed, asked)
+    scales = _scales(model, counts, own.series, names)
+    members = [
+        unknown
+        for name in names
+        for unknown in roles.unknowns_for(model, name, roles.role_of(model, name, measures), scales)
+    ]
+    fixed = {name: value for name, value in model.values.items() if name not in names}
+    return Process(
+        model=model,
+        unknowns=Unknowns([*members, *own.unknowns]),
+        fixed=initial.environment(model, fixed | own.fixed),
+        seed=seed,
+        solved=checks.solved_parameter(model) if checks.sets_reproduction_number(model) else None,
+    )
+
+
+def _scales(model: Model, counts: Counts, series: Sequence[Series], free: Sequence[str]) -> Scales:
+    start = model.clock.start
+    span = max(one.ends[-1] for one in series) - start or 1.0
+    cases = (
+        max(one.values.sum() if one.measure.is_flow else one.values.max() for one in series) or 1.0
+    )
+    groups = model.structure.groups
+    sizes = sum(
+        np.sum(model.values.get(name, 0.0)) for name in model.structure.infection.susceptible
+    )
+    total = model.values.get("N", groups.population if groups else None)
+    people = float(np.sum(total)) if total is not None else float(sizes) or 10 * cases
+    interval = min(counts.interval * time_scale(model, counts), span)
+    given = (name for name in model.structure.counted if name not in free)
+    room = people - sum(float(np.sum(model.values.get(name, 0.0))) for name in given)
+    is_fixed = total is not None and "N" not in free and room > 0
+    return Scales(
+        start=start,
+        span=float(span),
+        interval=interval,
+        cases=float(cases),
+        people=people or 1.0,
+        room=room if is_fixed else None,
+    )

@@ -1,0 +1,1 @@
+"""Reasons to refuse a fit or to doubt it, each with its remedy."""

@@ -1,0 +1,77 @@
+"""What a fit takes for granted, and no test of its residuals can show to be wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from kermack.analysis.ambiguities import about_susceptibles
+from kermack.binding.bound_model import BoundModel
+from kermack.binding.caveats import about_fixed_amounts
+from kermack.data.cells import shown
+from kermack.inference.parameters import unknowns as un
+from kermack.inference.problem import Problem
+from kermack.language.fitted import about_units
+from kermack.result import Notice
+
+_FEW = 20  # counts
+
+
+def _immune(problem: Problem) -> list[str]:
+    structure = problem.model.structure
+    return [
+        n
+        for n in structure.people
+        if n not in structure.infection.infected + structure.infection.susceptible
+    ]
+
+
+def about_earlier_cases(problem: Problem, bound: BoundModel) -> Iterator[Notice]:
+    """Where the rows that are left out hold enough cases to have thinned the susceptible."""
+    has_immune = any(name in problem.process.fixed for name in _immune(problem))
+    for series, reporting in zip(
+        problem.observation.series, problem.observation.reporting, strict=True
+    ):
+        column = series.measure.column
+        count = problem.counts.earlier.get(column, 0.0)
+        infected = count / float(np.ravel(bound.values[reporting])[0]) if reporting else count
+        if not has_immune and infected > 0.02 * bound.state().sum():
+            cases = f"{count:,.10g} earlier cases of {shown(column)}"
+            if reporting:
+                cases += f" ({infected:,.0f} with the unreported)"
+            yield Notice(
+                "earlier-cases",
+                f"--since or --window leaves out {cases}, and the model starts without them. If "
+                "they are immune, give their number as an initial size, such as R=...; otherwise "
+                "R0 here is the reproduction number at that time.",
+            )
+
+
+def about_assumptions(problem: Problem) -> Iterator[str]:
+    yield from about_susceptibles(problem.model.structure)
+    yield from about_fixed_amounts(problem.model)
+    yield from about_units(problem.model, problem.counts.unit)
+    is_scaled = any(problem.observation.reporting) or problem.unknowns.positions(un.POPULATION)
+    if not is_scaled and all(
+        one.measure.is_flow and one.measure.is_plain for one in problem.observation.series
+    ):
+        yield "Every case is taken to be reported. If only some are, add --under-reported."
+    for column, count in problem.counts.earlier.items():
+        if count > 0.5 * np.nansum(problem.counts.columns[column]):
+            yield (
+                f"{count:,.10g} earlier cases of {shown(column)} are not in the model or its "
+                "totals."
+            )
+    model = problem.model
+    for name in (name for name in model.priors if name in problem.process.fixed):
+        yield (
+            f"{name} has a value, so its prior has no effect. To estimate it, add --estimate "
+            f"{name}."
+        )
+    is_profiled = problem.options.method == "mle" and not problem.options.vary
+    if is_profiled and len(problem.observation.y) < _FEW and any(problem.observation.dispersions):
+        yield (
+            f"With only {len(problem.observation.y)} counts the noise is itself uncertain, so the "
+            "intervals are somewhat too narrow. --method bayes allows for that."
+        )

@@ -1,0 +1,1 @@
+"""The search, profiles and the sampler. Each works on any likelihood."""

@@ -1,0 +1,107 @@
+"""The search for the best fit: screen many starts, improve the best roughly, then exactly."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from kermack.engine.failure import raise_failure
+from kermack.errors import ComputationError
+from kermack.inference.estimation.objective import COARSE, Objective
+from kermack.inference.estimation.optimiser import Searches, minimise
+from kermack.inference.estimation.starts import across_sizes, likely_points, rescaled
+from kermack.inference.likelihood.log_squares import LogSquares
+from kermack.inference.parameters import unknowns as un
+from kermack.inference.problem import Problem
+
+ENOUGH = 1e-7  # of log-likelihood
+ROUNDS = 250
+
+
+class SearchResult(NamedTuple):
+    """`problem` is the one asked for, or its stiff form if only that can be run."""
+
+    problem: Problem
+    optima: Searches  # the best first
+    typical: np.ndarray  # the middle of the starting values
+
+
+def search(problem: Problem, roughly: bool = False) -> SearchResult:
+    """The starts are the same every time, so a fit does not depend on a seed."""
+    size = len(problem.unknowns.moving) + 3 * len(
+        problem.unknowns.positions(un.TIME, un.REAL, un.OTHER)
+    )
+    count, kept = (
+        (8, 2) if problem.process.stiff else (min(48 * size**2 // 2, 1536), min(4 * size, 32))
+    )
+    starts = likely_points(problem, max(count, 8), np.random.default_rng(1927))
+    squares_of_logs = LogSquares(problem.deterministic, 1e-4)
+    objective, rough = Objective(problem.likelihood), Objective(squares_of_logs, precision=COARSE)
+    points = rescaled(problem, starts)
+    with np.errstate(all="ignore"):
+        expected = problem.deterministic.expected(points, COARSE.tolerance)
+        scores = np.nan_to_num(rough.misfit(points, squares_of_logs.linked(expected)), nan=np.inf)
+        squares = np.nan_to_num(((expected - problem.observation.y) ** 2).sum(axis=1), nan=np.inf)
+    if not np.isfinite(scores).any():
+        return _without_any_run(problem, points)
+    improved = minimise(
+        rough, points[np.argsort(scores)[:kept]], 6 + 4 * size, 0.03, compete=True
+    ).ranked()
+    if roughly:
+        return SearchResult(problem, improved, np.median(starts, axis=0))
+    chosen = [_distinct(improved.points[np.isfinite(improved.values)])[: 1 + kept // 3]]
+    chosen.append(points[np.argsort(squares)[: 1 + kept // 4]])
+    optima = minimise(
+        objective, with_noise(problem, np.concatenate(chosen)), ROUNDS, ENOUGH, compete=True
+    ).ranked()
+    if not np.isfinite(optima.values[0]):
+        return _without_any_run(problem, points)
+    if len(others := across_sizes(problem, optima.points[0])):
+        others = minimise(rough, others, 6 + 4 * size, 0.03, compete=True).ranked().points
+        others = with_noise(problem, _distinct(others)[: 1 + kept // 3])
+        optima = minimise(
+            objective, np.vstack([optima.points, others]), ROUNDS, ENOUGH, compete=True
+        ).ranked()
+    return SearchResult(problem, optima, np.median(starts, axis=0))
+
+
+def _distinct(points: np.ndarray) -> np.ndarray:
+    near = np.abs(points[:, None] - points).max(axis=2) < 0.1
+    return np.asarray(points[~np.tril(near, -1).any(axis=1)])
+
+
+def with_noise(problem: Problem, points: np.ndarray) -> np.ndarray:
+    """`points` with each noise parameter at the size of the misfit."""
+    unknowns, noise = problem.unknowns, problem.observation.noise
+    if not unknowns.positions(un.DISPERSION):
+        return points
+    expected, natural = (
+        problem.deterministic.expected(points, COARSE.tolerance),
+        unknowns.natural(points),
+    )
+    with np.errstate(all="ignore"):
+        squares = noise.squared_misses(expected)
+    for k in unknowns.positions(un.DISPERSION):
+        own = np.array([name == unknowns.names[k] for name in problem.observation.dispersions])[
+            problem.observation.owner
+        ]
+        natural[:, k] = np.fmax(squares[:, own].mean(axis=1), 1e-3 * noise.counts_only) ** (
+            1 / noise.power
+        )
+    return unknowns.clipped(
+        np.where(unknowns.marks(un.DISPERSION), unknowns.coordinates(natural), points)
+    )
+
+
+def _without_any_run(problem: Problem, points: np.ndarray) -> SearchResult:
+    if not problem.process.stiff:
+        return search(problem.stiff())
+    bound = problem.process.bind(points[:1])
+    raise_failure(
+        bound.system, bound.runs(), problem.process.solve(bound, problem.observation.times)
+    )
+    raise ComputationError(
+        "No starting values gave counts that are numbers. Check the expressions of the series and "
+        "of the initial sizes, and bound the parameters with priors such as uniform(0.1, 2)."
+    )

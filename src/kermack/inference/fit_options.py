@@ -1,0 +1,114 @@
+"""What a fit is asked to do, apart from its model and its data."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+from kermack import options
+from kermack.data.cells import fold
+from kermack.data.selection import KINDS, listed
+from kermack.errors import InputError
+from kermack.inference.observation.noise import FAMILIES
+from kermack.language.syntax.parser import canonical
+from kermack.units import When
+
+METHODS = ("mle", "ls", "bayes")
+
+
+@dataclass(frozen=True)
+class FitOptions:
+    """`series` has the column, the kind and the expression, if one was given, of each series."""
+
+    series: tuple[tuple[str, str, str | None], ...]
+    method: str = "mle"
+    noise: str | None = None
+    estimate: tuple[str, ...] = ()
+    under_reported: bool = False
+    vary: str | None = None
+    vary_every: float | None = None
+    weekday_effect: bool = False
+    until: When | None = None
+    seed: int | None = None
+
+    @staticmethod
+    def take(given: dict[str, Any]) -> FitOptions:
+        """The fitting options among `given`, which loses them."""
+        series = tuple(item for kind in KINDS for item in _series(kind, given.pop(kind, None)))
+        method = options.one_of("method", given.pop("method", None) or "mle", METHODS)
+        noise, vary, every, seed = (
+            given.pop(n, None) for n in ("noise", "vary", "vary_every", "seed")
+        )
+        if method == "ls" and noise not in (None, "normal"):
+            raise InputError("--method ls has no choice of --noise. Leave out one of the two.")
+        if vary is not None and len(options.names(vary)) != 1:
+            raise InputError("--vary takes the name of one parameter.")
+        return FitOptions(
+            series=series,
+            method=method,
+            noise=noise and options.one_of("noise", noise, FAMILIES),
+            estimate=tuple(map(canonical, options.names(given.pop("estimate", None)))),
+            under_reported=bool(given.pop("under_reported", False)),
+            vary=vary and canonical(options.names(vary)[0]),
+            vary_every=None if every is None else options.positive("vary_every", every),
+            weekday_effect=bool(given.pop("weekday_effect", False)),
+            until=given.pop("until", None),
+            seed=None if seed is None else options.seed_or_new(seed),
+        )
+
+    def following(self, earlier: FitOptions, stated: set[str]) -> tuple[FitOptions, list[str]]:
+        """The plan with those options of an `earlier` one that are part of the model, and which.
+
+        An option gives way to one of this plan, and to a name among those `stated` by settings.
+        """
+        is_reported = any(name.partition(".")[0] == "reporting" for name in stated)
+        drifts = not (self.vary or self.estimate or {earlier.vary, "R0"} & stated)
+        offered: dict[str, Any] = {
+            "noise": self.method != "ls" and earlier.noise,
+            "estimate": tuple(name for name in earlier.estimate if name not in stated),
+            "under_reported": earlier.under_reported and not is_reported,
+            "vary": drifts and earlier.vary,
+            "vary_every": drifts and earlier.vary_every,
+            "weekday_effect": earlier.weekday_effect,
+        }
+        kept = {name: value for name, value in offered.items() if value and not getattr(self, name)}
+        return replace(self, **kept), [options.flag(name) for name in kept]
+
+    @property
+    def wanted(self) -> dict[str, str | None]:
+        """Each series as it was typed, since only the file can tell whether '=' is in a name."""
+        found: dict[str, str | None] = {
+            _typed(column, text): kind for column, kind, text in self.series
+        }
+        if len(found) < len(self.series):
+            raise InputError("One column is named twice. Give each once, with one kind.")
+        return found
+
+    def for_columns(self, columns: Iterable[str]) -> FitOptions:
+        """The plan with each series under its name in the file."""
+        series = (
+            (name, kind, None if fold(name) == fold(_typed(column, text)) else text)
+            for name, (column, kind, text) in zip(columns, self.series, strict=True)
+        )
+        return replace(self, series=tuple(series))
+
+    @property
+    def kinds(self) -> dict[str, str]:
+        return {column: kind for column, kind, _ in self.series}
+
+
+def _typed(column: str, expression: str | None) -> str:
+    return f"{column}={expression}" if expression else column
+
+
+def _series(kind: str, given: Any) -> list[tuple[str, str, str | None]]:
+    if isinstance(given, Mapping):
+        return [(str(column), kind, expr and str(expr)) for column, expr in given.items()]
+    found: list[tuple[str, str, str | None]] = []
+    for item in map(str, listed(given)):
+        column, equals, expression = item.rpartition("=")
+        if equals and not (column.strip() and expression.strip()):
+            raise InputError(f"--{kind} takes COLUMN or COLUMN=EXPRESSION, not {item!r}.")
+        found.append((column.strip(), kind, expression.strip()) if equals else (item, kind, None))
+    return found

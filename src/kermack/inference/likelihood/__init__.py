@@ -1,0 +1,1 @@
+"""Points in, log-likelihoods out. `protocol` says what each must do."""

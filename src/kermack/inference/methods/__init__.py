@@ -1,0 +1,1 @@
+"""The ways from a `Problem` to a `Fit`. `choice` lists them."""

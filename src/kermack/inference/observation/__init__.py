@@ -1,0 +1,1 @@
+"""From a run of the process to the counts that are seen."""

@@ -1,0 +1,81 @@
+"""`ObservationModel`: true counts, the steps that they go through, and the noise about them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kermack.inference.observation.counting import Counter
+from kermack.inference.observation.noise import FAMILIES, Noise
+from kermack.inference.observation.series import Series
+from kermack.inference.observation.steps import Reporting, Step
+from kermack.language.model import Model
+from kermack.language.syntax.evaluation import Values
+
+Array = np.ndarray
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ObservationModel:
+    """How the `series` come from a run of `model`.
+
+    Arrays over counts have the rows of all series one after another. `dispersions` names each
+    series' noise parameter, where the family has one.
+    """
+
+    model: Model
+    series: tuple[Series, ...]
+    steps: tuple[Step, ...]
+    family: str
+    dispersions: tuple[str | None, ...]
+
+    @cached_property
+    def y(self) -> Array:
+        """The observed counts."""
+        return np.concatenate([one.values for one in self.series])
+
+    @cached_property
+    def owner(self) -> Array:
+        """The series that each count belongs to."""
+        return np.repeat(np.arange(len(self.series)), [len(one.values) for one in self.series])
+
+    @cached_property
+    def noise(self) -> Noise:
+        return FAMILIES[self.family](self.y)
+
+    @cached_property
+    def counter(self) -> Counter:
+        return Counter(self.model, self.series)
+
+    @property
+    def times(self) -> Array:
+        """The start, and every time at which a row begins or ends."""
+        return np.asarray(self.counter.times)
+
+    @cached_property
+    def reporting(self) -> tuple[str | None, ...]:
+        """For each series, the name of its reported share, if it has one."""
+        shares = next((step.shares for step in self.steps if isinstance(step, Reporting)), {})
+        return tuple(shares.get(one.measure.column) for one in self.series)
+
+    def expected(self, values: Values, solved: Array) -> Array:
+        """The expected reports (runs, counts), from the engine's output at `times`."""
+        parts = self.counter.true_counts(values, solved)
+        for step in self.steps:
+            parts = [step.apply(*pair, values) for pair in zip(parts, self.series, strict=True)]
+        return parts[0] if len(parts) == 1 else np.hstack(parts)
+
+    def dispersion(self, values: Values, runs: int) -> Array:
+        """The noise parameter, to broadcast against (runs, counts)."""
+        found = np.zeros((runs, len(self.series)))
+        for k, name in enumerate(self.dispersions):
+            if name:
+                found[:, k : k + 1] = values[name]
+        return found if len(self.series) == 1 else found[:, self.owner]
+
+    def rows_of(self, column: str) -> Array:
+        """Marks the counts of one column."""
+        columns = [one.measure.column for one in self.series]
+        return np.asarray(self.owner == columns.index(column))

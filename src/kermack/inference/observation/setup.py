@@ -1,0 +1,147 @@
+"""Putting the observation model together from a fit's options and settings."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from kermack.data.cells import fold
+from kermack.data.counts import Counts
+from kermack.errors import InputError
+from kermack.inference.fit_options import FitOptions
+from kermack.inference.observation.model import ObservationModel
+from kermack.inference.observation.noise import FAMILIES, Noise
+from kermack.inference.observation.series import Series
+from kermack.inference.observation.steps import Reporting, Step, WeekdayEffect
+from kermack.inference.parameters import roles
+from kermack.inference.parameters import unknowns as un
+from kermack.inference.parameters.unknowns import Unknown
+from kermack.language.model import Model
+from kermack.language.syntax.evaluation import Value
+
+_SHARE = Unknown("", un.REPORTING, likely=(0.01, 0.95), limits=(1e-9, 1.0), domain=(0.0, 1.0))
+
+
+@dataclass
+class ObservationParameters:
+    """The values that belong to the observation and not to the model: fixed or unknown.
+
+    `used` has the settings that they took up. `taken` are the names that the model has itself.
+    """
+
+    model: Model
+    options: FitOptions
+    series: Sequence[Series]
+    taken: set[str]
+    used: set[str] = field(default_factory=set)
+    fixed: dict[str, Value] = field(default_factory=dict)
+    unknowns: list[Unknown] = field(default_factory=list)
+
+    def add(self, base: str, series: Series, usual: Unknown, is_wanted: bool) -> str | None:
+        """The name of a series' value `base`, or None if it is neither given nor wanted."""
+        name = f"{base}.{series.measure.column}" if len(self.series) > 1 else base
+        valued = self._setting(base, series, self.model.values)
+        prior = self._setting(base, series, self.model.priors)
+        asked = self._setting(base, series, self.options.estimate)
+        value = self._checked(valued, usual) if valued else None
+        if valued and not asked:
+            self.fixed[name] = value
+        elif is_wanted or prior or asked:
+            unknown = replace(usual, name=name, guess=value)
+            self.unknowns.append(roles.bounded(unknown, self.model.priors.get(prior or "")))
+        else:
+            return None
+        return name
+
+    def _setting(self, base: str, series: Series, given: Collection[str]) -> str | None:
+        """The name among `given` that applies: the series' own before the one for all."""
+        own = _bare(f"{base}.{series.measure.column}")
+        found = [key for key in given if "." in key and _bare(key) == own]
+        if base in given:
+            found.append(base)
+        self.used.update(found)
+        return found[0] if found else None
+
+    def _checked(self, name: str, usual: Unknown) -> Value:
+        value = self.model.values[name]
+        if np.ndim(value) or not (0 < value <= usual.domain[1] or value == 0 < usual.offset):
+            limit = " and at most 1" if usual.domain[1] == 1 else ""
+            raise self.model.place(name).error(f"'{name}' is one number above 0{limit}.")
+        return value
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"\W", "", fold(name))
+
+
+def observation_model(parameters: ObservationParameters, counts: Counts) -> ObservationModel:
+    """Each step adds its own values to `parameters`."""
+    steps = [_reporting(parameters), _weekday_effect(parameters, counts)]
+    family = _family(parameters.options, parameters.series)
+    return ObservationModel(
+        model=parameters.model,
+        series=tuple(parameters.series),
+        steps=tuple(step for step in steps if step),
+        family=family,
+        dispersions=_dispersions(parameters, FAMILIES[family]),
+    )
+
+
+def _family(options: FitOptions, series: Sequence[Series]) -> str:
+    if options.method == "ls":
+        return "normal"
+    is_whole = all((one.values % 1 == 0).all() for one in series)
+    return options.noise or ("negbin" if is_whole else "normal")
+
+
+def _reporting(parameters: ObservationParameters) -> Step | None:
+    is_asked = parameters.options.under_reported
+    if "reporting" in parameters.taken:
+        if is_asked:
+            raise InputError(
+                "'reporting' is already in an expression, so leave out --under-reported."
+            )
+        return None
+    shares = {
+        one.measure.column: name
+        for one in parameters.series
+        if (name := parameters.add("reporting", one, _SHARE, is_asked))
+    }
+    if is_asked and not parameters.unknowns:
+        raise InputError(
+            "--under-reported estimates 'reporting', which has a value. Keep one of the two."
+        )
+    flows = (one.measure.column for one in parameters.series if one.measure.is_flow)
+    return Reporting(shares, tuple(name for name in flows if name in shares)) if shares else None
+
+
+def _weekday_effect(parameters: ObservationParameters, counts: Counts) -> Step | None:
+    if not parameters.options.weekday_effect:
+        return None
+    if counts.unit not in ("day", None) or counts.interval != 1 or (counts.times % 1).any():
+        raise InputError(
+            f"--weekday-effect needs daily rows, and these are {counts.spacing} apart."
+        )
+    if max(len(one.values) for one in parameters.series) < 14:
+        raise InputError("--weekday-effect needs 14 rows or more, to see each weekday twice.")
+    parameters.unknowns[:0] = WeekdayEffect.unknowns
+    return WeekdayEffect()
+
+
+def _dispersions(parameters: ObservationParameters, noise: type[Noise]) -> tuple[str | None, ...]:
+    name, series = noise.parameter, parameters.series
+    if name is None:
+        return tuple(None for _ in series)
+    if name in parameters.taken:
+        raise InputError(f"'{name}' is the noise's own parameter. Rename the one in the model.")
+    largest = [float(np.abs(one.values).max()) or 1.0 for one in series]
+    if parameters.options.method == "ls":  # a sum of squares has one scale for all series
+        parameters.unknowns.append(replace(noise.unknown(max(largest)), name=name))
+        return tuple(name for _ in series)
+    return tuple(
+        parameters.add(name, one, noise.unknown(size), is_wanted=True)
+        for one, size in zip(series, largest, strict=True)
+    )

@@ -1,0 +1,1 @@
+"""What is unknown: its role, its bounds and scale, and its prior."""

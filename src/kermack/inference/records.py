@@ -1,0 +1,104 @@
+"""The parts of a fit as plain data, and back. Values go by name, on their natural scale."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kermack.data.counts import Counts
+from kermack.inference.assembly import pose_problem
+from kermack.inference.estimates import Estimate
+from kermack.inference.fit_options import FitOptions
+from kermack.inference.parameters.unknowns import Unknowns
+from kermack.inference.problem import Problem
+from kermack.inference.uncertainty import Posterior, Profiles, Uncertainty, WalkDraws
+from kermack.language.model import from_record, to_record
+
+Array = np.ndarray
+
+
+Record = dict[str, Any]
+
+
+def of_problem(problem: Problem) -> Record:
+    counts = problem.counts
+    return {
+        "model": to_record(problem.model),
+        "options": vars(problem.options),
+        "stiff": problem.process.stiff,
+        "data": {
+            "name": counts.name,
+            "time": [counts.label(time) for time in counts.times],
+            "unit": counts.unit,
+            "columns": [{"name": name, "values": one} for name, one in counts.columns.items()],
+            "read_as": counts.facts,
+        },
+    }
+
+
+def to_problem(record: Record, paths: tuple[Path, ...]) -> Problem:
+    given = record["options"]
+    lists = {"series": tuple(map(tuple, given["series"])), "estimate": tuple(given["estimate"])}
+    problem = pose_problem(
+        from_record(record["model"]), _to_counts(record["data"], paths), FitOptions(**given | lists)
+    )
+    return problem.stiff() if record["stiff"] else problem
+
+
+def _to_counts(data: Record, paths: tuple[Path, ...]) -> Counts:
+    counts = Counts(
+        name=data["name"],
+        times=np.zeros(1),
+        columns={column["name"]: np.array(column["values"], float) for column in data["columns"]},
+        dated=isinstance(data["time"][0], str),
+        unit=data["unit"],
+        facts=data["read_as"],
+        sources=paths,
+    )
+    return replace(counts, times=np.array([counts.time_of("time", time) for time in data["time"]]))
+
+
+def of_points(points: Array, unknowns: Unknowns) -> Record:
+    return dict(zip(unknowns.names, np.moveaxis(unknowns.natural(points), -1, 0), strict=True))
+
+
+def to_points(values: Record, unknowns: Unknowns) -> Array:
+    columns = [np.array(values[name], float) for name in unknowns.names]
+    return unknowns.coordinates(np.stack(columns, axis=-1))
+
+
+def of_estimates(estimates: Mapping[str, Estimate]) -> list[Record]:
+    return [{"name": name, **one.to_dict()} for name, one in estimates.items()]
+
+
+def to_estimates(rows: Sequence[Record]) -> dict[str, Estimate]:
+    return {row["name"]: Estimate(**{k: v for k, v in row.items() if k != "name"}) for row in rows}
+
+
+def of_uncertainty(own: Uncertainty, unknowns: Unknowns) -> tuple[Record, Record]:
+    """Its entries among the results, and those beside them."""
+    results: Record = {"intervals": own.kind, "profiles": {}, "threshold": None, "priors": {}}
+    if isinstance(own, WalkDraws):
+        draws = of_points(own.points[None, None], unknowns)
+        return results, {"draws": draws, "drift_sd_draws": own.step_sizes}
+    beside: Record = {"draws": None, "drift_sd_draws": None}
+    if isinstance(own, Posterior):
+        results["priors"], beside["draws"] = own.priors, of_points(own.chains, unknowns)
+        own = own.profiles
+    return results | {"profiles": own.curves, "threshold": own.threshold}, beside
+
+
+def to_uncertainty(record: Record, unknowns: Unknowns) -> Uncertainty:
+    results = record["results"]
+    if results["intervals"] == WalkDraws.kind:
+        points = to_points(record["draws"], unknowns)[0, 0]
+        return WalkDraws(points, np.array(record["drift_sd_draws"], float))
+    kind = "profile" if results["profiles"] else "curvature"
+    profiles = Profiles(kind, results["profiles"], results["threshold"])
+    if results["intervals"] == Posterior.kind:
+        return Posterior(to_points(record["draws"], unknowns), results["priors"], profiles)
+    return profiles

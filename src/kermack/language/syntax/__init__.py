@@ -1,0 +1,1 @@
+"""Text to statements and expressions, and the values of expressions."""

@@ -1,0 +1,284 @@
+"""From text to statements. Text is parsed by this grammar and never evaluated as Python."""
+
+from __future__ import annotations
+
+import datetime as dt
+import itertools
+import math
+import re
+import unicodedata
+from functools import cache, lru_cache
+from typing import Any
+
+import lark
+
+from kermack.errors import InputError, listing, suggestion
+from kermack.language.syntax.evaluation import ONE_ARGUMENT, evaluate
+from kermack.language.syntax.expression import GROUP, Call, Expr, Name, Number, total
+from kermack.language.syntax.place import Place
+from kermack.language.syntax.statements import (
+    DECLARATIONS,
+    PRIOR_ARGUMENTS,
+    Declaration,
+    Definition,
+    Flow,
+    Prior,
+    Statement,
+)
+
+MOST_CHARACTERS = 1_000_000
+MOST_LINES = 20_000
+MOST_LINE_CHARACTERS = 50_000
+MOST_DEPTH = 100
+
+_GRAMMAR = r"""
+?line: flow | definition | prior | declaration
+flow: NAME ":" move | move
+move: [NAME] _ARROW [NAME] (_AT sum | _BY sum _ON sum)
+definition: NAME "=" sum ("," sum _FROM sum)*
+prior: NAME "~" NAME "(" sum ("," sum)* ")"
+declaration: NAME ":" NAME ("," NAME)*
+
+sum: term (("+" term) | minus)*
+minus: "-" term
+?term: signed | term "*" signed -> times | term "/" signed -> over
+?signed: power | "-" signed -> minus | "+" signed
+?power: atom | atom ("^" | "**") signed -> power
+?atom: NUMBER -> number | DATE -> date | NAME -> name | "(" sum ")"
+     | NAME "(" sum ("," sum)* ")" -> call | "[" sum ("," sum)* "]" -> entries
+
+_ARROW: "->" | "→"
+_AT.2: /at\b/
+_BY.2: /by\b/
+_ON.2: /on\b/
+_FROM.2: /from\b/
+DATE.2: /[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}(?![0-9.])/
+NUMBER: /([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?/
+NAME: /[^\W\d][^\s\x00-\x2f:-@\[-^`{-\x7f→]*(\.\w+)*/
+%ignore /\s+/
+"""
+# Signs that arrive with a formula pasted from a paper: minus, dash, times and the two dots.
+_PASTED = str.maketrans("\u2212\u2013\u00d7\u00b7\u22c5", "--***")
+_SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
+_ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "pow": "^"}
+# Dates in other spellings, which would pass for arithmetic.
+_YEAR, _PART = r"(?:1[6-9]|20)\d\d", r"\d\d?"
+_NOT_ISO = re.compile(
+    rf"\b(?:from|on)\s+(?P<time>{_PART}([-/.]){_PART}\2(?:\d\d){{1,2}}|0\d/{_PART}|{_PART}/0\d"
+    rf"|{_YEAR}(?:([/.]){_PART}\3{_PART}|-[01]\d|/0\d|[01]\d[0-3]\d))(?![-\w./])"
+    rf"|=\s*(?P<value>\d\d([-/])\d\d\5{_YEAR}|{_YEAR}/\d\d/\d\d)\s*$"
+)
+_FORMS = "A line is a flow (S -> I at rate), a value (name = 2) or a prior (name ~ normal(2, 1))."
+
+
+@cache
+def _parser() -> lark.Lark:
+    return lark.Lark(_GRAMMAR, parser="lalr", start=["line", "sum"], maybe_placeholders=True)
+
+
+@lru_cache(maxsize=256)
+def parse_model(text: str, source: str) -> tuple[Statement, ...]:
+    lines = re.split(r"\r\n|\r|\n", text.removeprefix("\ufeff"))
+    if len(text) > MOST_CHARACTERS or len(lines) > MOST_LINES:
+        raise InputError(
+            f"{source} is too long: a model is limited to {MOST_CHARACTERS:,} characters and "
+            f"{MOST_LINES:,} lines. Is it a data file?"
+        )
+    places = (Place(source, number, line) for number, line in enumerate(lines, start=1))
+    return tuple(_parse(place, "line") for place in places if place.code)
+
+
+@lru_cache(maxsize=256)
+def parse_settings(text: str) -> tuple[Statement, ...]:
+    places = (Place("setting", None, line) for line in text.splitlines())
+    return tuple(_parse(place, "line") for place in places if place.code)
+
+
+def parse_expression(text: str, source: str) -> Expr:
+    expr: Expr = _parse(Place(source, None, text), "sum")
+    return expr
+
+
+def canonical(name: str) -> str:
+    """A name as Python would hold it, so that text and keyword arguments agree."""
+    return name if name.isascii() else unicodedata.normalize("NFKC", name)
+
+
+def _parse(place: Place, start: str) -> Any:
+    code = place.text.split("#")[0].translate(_PASTED)
+    if len(code) > MOST_LINE_CHARACTERS:
+        raise place.error(f"A line is limited to {MOST_LINE_CHARACTERS:,} characters.")
+    if max(itertools.accumulate((c in "([") - (c in ")]") for c in code), default=0) > MOST_DEPTH:
+        raise _too_deep(place)
+    if date := _NOT_ISO.search(code):
+        part = "time" if date["time"] else "value"
+        raise place.span(*date.span(part)).error(
+            f"'{date[part]}' looks like a date. Write a date as 2024-02-29, year first; for "
+            "arithmetic, put spaces around each sign."
+        )
+    try:
+        return _Builder(place).transform(_parser().parse(code, start=start))
+    except lark.UnexpectedInput as error:
+        raise _syntax_error(place, code, error) from None
+    except lark.exceptions.VisitError as error:
+        raise error.orig_exc from None
+
+
+def _too_deep(place: Place) -> InputError:
+    return place.error(
+        f"An expression is limited to {MOST_DEPTH} levels. Give some of its parts a name."
+    )
+
+
+def _syntax_error(place: Place, code: str, error: lark.UnexpectedInput) -> InputError:
+    token = getattr(error, "token", None)
+    if token is not None and token.type == "$END":
+        start, found = len(code.rstrip()), ""
+    else:
+        start = error.pos_in_stream or 0
+        found = str(token) if token is not None else code[start]
+    problem = f"'{found}' is not expected here." if found else "The line ends too soon."
+    advice = _advice(code[:start].rstrip(), found, code)
+    return place.span(start, start + max(1, len(found))).error(f"{problem} {advice}")
+
+
+def _advice(before: str, found: str, code: str) -> str:
+    is_flow = bool(re.search("->|→", before))
+    if code.count("(") != code.count(")") or code.count("[") != code.count("]"):
+        return "The brackets do not match."
+    if is_flow and not re.search(r"\b(at|by)\b", before):
+        return "A flow reads 'S -> I at rate', and a transfer 'S -> R by amount on time'."
+    if is_flow and re.search(r"\bby\b", before) and not re.search(r"\bon\b", code):
+        return "A transfer needs its time: 'S -> R by amount on time'."
+    if not is_flow and not re.search("[=~]", before):
+        return _FORMS
+    if re.search(r"=[^(\[]*,", code) and not re.search(r"\bfrom\b", code):
+        return (
+            "Write numbers with a decimal point and no thousands mark, a schedule as "
+            "'0.5, 0.2 from 30', and a list as [1, 2]."
+        )
+    if found == "=":
+        return "Give each value its own line or setting."
+    if re.match(r"[\w(]", found) and re.search(r"[\w)]$", before):
+        return "Is an operator missing? Multiplication needs its '*'."
+    return "An expression has numbers, names, + - * / ^, brackets and functions."
+
+
+@lark.v_args(inline=True)
+class _Builder(lark.visitors.Transformer_NonRecursive):  # type: ignore[type-arg]
+    """Turns the parse of one line into a statement. Each method is a rule of the grammar."""
+
+    def __init__(self, place: Place) -> None:
+        super().__init__()
+        self.place = place
+
+    def _at(self, token: lark.Token) -> Place:
+        return self.place.span(token.start_pos or 0, token.end_pos or 0)
+
+    def _word(self, token: lark.Token, dotted: bool = False) -> str:
+        word = str(token).translate(_SUBSCRIPTS)
+        if not (word.split(".")[0] if dotted else word).isidentifier():
+            raise self._at(token).error(
+                f"'{token}' is not a name. A name has letters, digits and '_'; a power is x^2."
+            )
+        return canonical(word)
+
+    def _call(self, function: str, *args: Expr) -> Expr:
+        call = Call(function, args)
+        if call.depth > MOST_DEPTH:
+            raise _too_deep(self.place)
+        return call
+
+    def number(self, token: lark.Token) -> Expr:
+        if math.isinf(float(token)):
+            raise self._at(token).error("This number is too large: the limit is 1e308.")
+        return Number(float(token))
+
+    def date(self, token: lark.Token) -> Expr:
+        try:
+            return Name(dt.date(*map(int, token.split("-"))).isoformat(), self._at(token))
+        except ValueError:
+            message = f"'{token}' is not a date. For a subtraction, put spaces around each '-'."
+            raise self._at(token).error(message) from None
+
+    def name(self, token: lark.Token) -> Expr:
+        word = self._word(token)
+        return Number(math.pi) if word == "pi" else Name(word, self._at(token))
+
+    def sum(self, *terms: Expr) -> Expr:
+        return total(terms)
+
+    def minus(self, term: Expr) -> Expr:
+        return self._call("neg", term)
+
+    def times(self, left: Expr, right: Expr) -> Expr:
+        return self._call("*", left, right)
+
+    def over(self, left: Expr, right: Expr) -> Expr:
+        return self._call("/", left, right)
+
+    def power(self, base: Expr, exponent: Expr) -> Expr:
+        return self._call("^", base, exponent)
+
+    def entries(self, *entries: Expr) -> Expr:
+        return self._call("choose", Name(GROUP, self.place), *entries)
+
+    def call(self, token: lark.Token, *args: Expr) -> Expr:
+        function = _ALIASES.get(token, str(token))
+        if function in ONE_ARGUMENT:
+            fits, wanted = len(args) == 1, "one argument"
+        elif function in ("min", "max"):
+            fits, wanted = len(args) > 1, "two or more arguments"
+        elif function == "^":
+            fits, wanted = len(args) == 2, "two arguments"
+        else:
+            known = [*ONE_ARGUMENT, "min", "max"]
+            hint = f"A prior is written with '~': name ~ {token}(...)."
+            if token not in ("normal", "lognormal", "uniform", "exponential"):
+                hint = f"To multiply, write {token} * (...).{suggestion(token, known)}"
+            raise self._at(token).error(f"'{token}' is not a function. {hint}")
+        if not fits:
+            raise self._at(token).error(f"'{token}' takes {wanted}, not {len(args)}.")
+        return self._call(function, *args)
+
+    def move(self, source: Any, target: Any, rate: Expr, when: Expr | None = None) -> Any:
+        ends = [self._word(end) if end else None for end in (source, target)]
+        if ends[0] == ends[1]:
+            raise self.place.error("A flow needs two different ends, of which one may be left out.")
+        return (*ends, rate, when)
+
+    def flow(self, *parts: Any) -> Flow:
+        source, target, rate, when = parts[-1]
+        name = self._word(parts[0]) if len(parts) == 2 else None
+        return Flow(name=name, source=source, target=target, rate=rate, when=when, place=self.place)
+
+    def definition(self, token: lark.Token, first: Expr, *changes: Expr) -> Definition:
+        name = self._word(token, dotted=True)
+        return Definition(name, (first, *changes[::2]), changes[1::2], self._at(token))
+
+    def declaration(self, token: lark.Token, *members: lark.Token) -> Declaration:
+        if token not in DECLARATIONS:
+            raise self._at(token).error(
+                f"'{token}:' must be followed by a flow, such as 'S -> I at rate'. A list of names "
+                f"follows only {listing(DECLARATIONS, 'or')}."
+            )
+        found = tuple(Name(self._word(member), self._at(member)) for member in members)
+        return Declaration(str(token), found, self._at(token))
+
+    def prior(self, token: lark.Token, family: lark.Token, *args: Expr) -> Prior:
+        place = self._at(family)
+        wanted = PRIOR_ARGUMENTS.get(family)
+        if wanted is None:
+            raise place.error(f"A prior is {listing(PRIOR_ARGUMENTS, 'or')}, not '{family}'.")
+        form = f"{family}({', '.join(wanted)})"
+        if len(args) != len(wanted) or any(arg.names for arg in args):
+            raise place.error(f"This prior reads {form}, with plain numbers.")
+        values = tuple(float(evaluate(arg, {})) for arg in args)
+        for label, value in zip(wanted, values, strict=True):
+            signed = label in ("mean", "mean_log", "low", "high")
+            if not math.isfinite(value) or (value <= 0 and not signed):
+                needs = "finite" if signed else "finite and above 0"
+                raise place.error(f"In {form}, {label} must be {needs}, and is {value:g}.")
+        if family == "uniform" and values[0] >= values[1]:
+            raise place.error(f"In {form}, low must be less than high.")
+        return Prior(self._word(token, dotted=True), str(family), values, self._at(token))

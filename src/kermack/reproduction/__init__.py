@@ -1,0 +1,1 @@
+"""Rates and their derivatives, disease-free states, and reproduction numbers."""

@@ -1,0 +1,125 @@
+"""States without infection: where one settles, and the wholly susceptible population of R0."""
+
+from __future__ import annotations
+
+from functools import lru_cache
+
+import numpy as np
+
+from kermack.language.syntax.evaluation import Values
+from kermack.language.system import System
+from kermack.reproduction import vector_field as field
+
+_ITERATIONS = 200
+_SETTLED = 1e-12  # the change in one step, as a share of the population
+_VAST = 1e9  # growth or decline by this factor means that there is no equilibrium
+
+
+def positions(system: System, compartments: tuple[str, ...]) -> list[int]:
+    return [system.states.index(name) for name in system.states_of(compartments)]
+
+
+def wholly_susceptible(system: System, values: Values, state: np.ndarray) -> np.ndarray:
+    """Everybody in `state` made susceptible, at demographic equilibrium where there is one."""
+    start = _gathered(system, state, ())
+    if not _has_demography(system):
+        return start
+    settled, found = settle(system, values, start)
+    settled = _gathered(system, settled, inert_states(system))
+    return np.where(found[:, None, None], settled, start)
+
+
+@lru_cache(maxsize=256)
+def _has_demography(system: System) -> bool:
+    infection = system.structure.infection
+    born = (flow.target for flow in system.flows if flow.source is None and flow.when is None)
+    return infection.mobile or any(name not in infection.infected for name in born)
+
+
+@lru_cache(maxsize=256)
+def inert_states(system: System) -> tuple[int, ...]:
+    """The states that no rate depends on, such as a count of the dead, which may grow for ever."""
+    used = set().union(*(flow.rate.names for flow in system.flows if flow.when is None))
+    return tuple(k for k, name in enumerate(system.states) if name not in used)
+
+
+@lru_cache(maxsize=256)
+def _moves_home(system: System) -> list[tuple[int, list[int]]]:
+    infection = system.structure.infection
+    homes = dict.fromkeys(infection.infected, ()) | dict(infection.homes)
+    return [
+        (k, [] if name in infection.reservoirs else positions(system, roots))
+        for name, roots in homes.items()
+        if name not in infection.susceptible
+        for k in positions(system, (name,))
+    ]
+
+
+def _gathered(system: System, state: np.ndarray, dropped: tuple[int, ...]) -> np.ndarray:
+    """Each compartment's people back in the susceptible compartments nearest to it."""
+    found = state.copy()
+    for k, roots in _moves_home(system):
+        found[:, k] = 0.0
+        if len(roots) == 1 and k not in dropped:
+            found[:, roots[0]] += state[:, k]
+        elif roots and k not in dropped:
+            weights = state[:, roots] + 1e-300
+            found[:, roots] += state[:, k, None] * (weights / weights.sum(axis=1, keepdims=True))
+    return found
+
+
+def settle(system: System, values: Values, state: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Where each state goes if nobody is infected, and whether it comes to rest there."""
+    infected = positions(system, system.structure.infection.infected)
+    state = state.copy()
+    state[:, infected] = 0.0
+    return come_to_rest(
+        system, values, state, [k for k in range(state.shape[1]) if k not in infected]
+    )
+
+
+def come_to_rest(
+    system: System,
+    values: Values,
+    state: np.ndarray,
+    moving: list[int],
+    follow: bool = True,
+    reach: float = 0.25,
+) -> tuple[np.ndarray, np.ndarray]:
+    """An equilibrium of the states `moving`, by implicit Euler steps that grow into Newton's.
+
+    This is pseudo-transient continuation (Kelley and Keyes 1998, SIAM J. Numer. Anal. 35, 508). It
+    keeps whatever totals the flows keep. With `follow`, steps stay short enough to follow growth
+    away from an unstable equilibrium. `reach` is the first step, in the fastest process's time.
+    """
+    count, size = len(state), state.sum(axis=(1, 2))
+    weights = field.stoichiometry(system)[moving]
+    live = np.repeat([k not in inert_states(system) for k in moving], state.shape[2])
+    at_rest, state = np.zeros(count, bool), state.copy()
+    for _ in range(_ITERATIONS if moving else 0):
+        rates = field.rates(system, values, state)
+        slopes = (weights @ rates).reshape(count, -1)
+        traffic = (np.abs(weights) @ np.abs(rates)).reshape(count, -1)
+        at_rest |= (np.abs(slopes) <= 1e-14 * traffic)[:, live].all(axis=1)
+        total = state[:, moving].reshape(count, -1)[:, live].sum(axis=1)
+        lost = (size > 0) & ((total > _VAST * _VAST * size) | ~np.isfinite(total))
+        if (at_rest | lost).all():
+            break
+        matrix = field.jacobian(weights, field.rate_derivatives(system, values, state, moving))
+        with np.errstate(all="ignore"):
+            speed = np.abs(matrix).max(axis=(1, 2))
+            step = min(reach, 1e12) / np.where(speed > 0, speed, 1.0)
+            if follow:
+                step = np.fmin(step, 0.5 / np.maximum(field.rightmost(matrix), 0.0))
+            implicit = np.eye(len(live)) / step[:, None, None] - matrix
+            change = field.solve_each(implicit, slopes[:, :, None])[:, :, 0]
+            change[at_rest | lost] = 0.0
+            old = state[:, moving].reshape(count, -1)
+            room = np.where((old + change < 0) & (old > 0), -old / change, 1.0).min(axis=1)
+            new = np.maximum(old + room[:, None] * change, 0.0)
+            state[:, moving] = new.reshape(count, len(moving), -1)
+            small = np.abs(new - old)[:, live].max(axis=1, initial=0) <= _SETTLED * (total + size)
+        at_rest |= small & ~lost & (reach > 1e6)
+        reach *= 4.0
+    alive = state.sum(axis=(1, 2)) > size / _VAST
+    return state, (at_rest | (not moving)) & alive

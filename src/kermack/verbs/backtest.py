@@ -1,0 +1,76 @@
+"""The verb `backtest`."""
+
+from __future__ import annotations
+
+from concurrent.futures import Executor
+from typing import Any
+
+from kermack.data.formats.containers import DataLike
+from kermack.forecasting.backtest import Backtest, run_backtest
+from kermack.forecasting.windows import MOST_AHEAD, with_drift
+from kermack.language.sources import ModelLike
+from kermack.options import refuse, whole
+from kermack.units import When
+from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
+from kermack.verbs.fit_request import FitRequest
+
+
+@explained
+def backtest(
+    model: ModelLike,
+    data: DataLike,
+    /,
+    *settings: str,
+    ahead: int = 4,
+    origins: int | None = None,
+    window: int | None = None,
+    prevalence: Columns = None,
+    incidence: Columns = None,
+    cumulative: Columns = None,
+    method: str | None = None,
+    noise: str | None = None,
+    estimate: Names = None,
+    under_reported: bool = False,
+    vary: str | None = None,
+    vary_every: float | None = None,
+    weekday_effect: bool = False,
+    set_from: Pairs = None,
+    time: str | None = None,
+    where: Pairs = None,
+    sum: bool = False,
+    since: When | None = None,
+    through: When | None = None,
+    weekly: bool = False,
+    line_list: bool = False,
+    interval_start: bool = False,
+    sheet: str | int | None = None,
+    encoding: str | None = None,
+    date_format: str | None = None,
+    decimal: str | None = None,
+    week_system: str | None = None,
+    start: When | None = None,
+    dynamics: str | None = None,
+    step: float | None = None,
+    contact_matrix: DataLike = None,
+    seed: int | None = None,
+    workers: int | None = None,
+    executor: Executor | None = None,
+    scheduler: str | None = None,
+    **values: Any,
+) -> Backtest:
+    """Forecast from past times, and score that against a flat baseline.
+
+    >>> found = backtest("sir", "boarding-school", N=763, I=1, prevalence="in_bed", ahead=2)
+    >>> found.scores["relative_wis"] < 1
+    True
+
+    Each forecast sees only the `window` rows up to its origin. Any other keyword is a setting.
+    """
+    given = keywords(locals(), without=["ahead", "origins", "window"])
+    request = FitRequest.of("backtest", given).following(model, settings)
+    refuse("is for fit and forecast. Choose a region with --where.", by=request.by)
+    refuse("ends a fit's totals, and a backtest has none.", until=request.options.until)
+    ahead = whole("ahead", ahead, most=MOST_AHEAD)
+    task = with_drift(request.task(request.open(model, settings), data))
+    with request.pool() as pool:
+        return run_backtest(task, pool, ahead=ahead, origins=origins, window=window)

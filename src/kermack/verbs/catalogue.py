@@ -1,0 +1,254 @@
+"""Every option, explained once, and the options of each verb. It imports nothing heavy.
+
+The command builds its flags from this, and `arguments.explained` the verbs' docstrings.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+
+class Flag(NamedTuple):
+    """`kind` is the type of the command's value. `in_python` says what more a function takes."""
+
+    name: str
+    kind: Any
+    metavar: str | None
+    help: str
+    in_python: str = ""
+
+
+MANY = list[str]
+_COLUMNS = 'A column, a list of them, or a mapping such as {"deaths": "f * recovery"}.'
+_PAIRS = "Text with an equals sign, a list of such, or a mapping."
+
+KINDS = (
+    Flag(
+        "prevalence",
+        MANY,
+        "COLUMN[=EXPR]",
+        "People in compartments at each time. Default: the infectious.",
+        in_python=_COLUMNS,
+    ),
+    Flag(
+        "incidence",
+        MANY,
+        "COLUMN[=EXPR]",
+        "New cases in each row's interval. Default: those who become infectious.",
+        in_python=_COLUMNS,
+    ),
+    Flag("cumulative", MANY, "COLUMN[=EXPR]", "A running total of new cases.", in_python=_COLUMNS),
+)
+READING = (
+    Flag("time", str, "COLUMN", "The column of times, where it is not clear."),
+    Flag("where", MANY, "COLUMN=VALUE", "Keep only such rows. Repeats.", in_python=_PAIRS),
+    Flag("sum", bool, None, "Add up the rows of one time."),
+    Flag("since", str, "WHEN", "The first time to keep."),
+    Flag("through", str, "WHEN", "The last time to keep."),
+    Flag("weekly", bool, None, "Turn daily rows into whole weeks."),
+    Flag("line_list", bool, None, "Each row is one case."),
+    Flag("interval_start", bool, None, "A row's time is the start of its interval, not the end."),
+    Flag("sheet", str, "NAME", "The sheet of a spreadsheet."),
+    Flag("encoding", str, "NAME", "The text's encoding, such as cp1250."),
+    Flag(
+        "date_format",
+        str,
+        "FORMAT",
+        "day-first, month-first, year-first, week, month, serial, number, or such as %d.%m.%Y.",
+    ),
+    Flag("decimal", str, "point|comma", "The decimal mark."),
+    Flag("week_system", str, "iso|mmwr", "Weeks from Monday (iso) or from Sunday (mmwr)."),
+)
+MODEL = (
+    Flag("start", str, "WHEN", "The time or date of the initial state."),
+    Flag(
+        "dynamics",
+        str,
+        "KIND",
+        "ode (the default) or discrete; in simulate also gillespie or binomial.",
+    ),
+    Flag("step", float, "H", "The step of discrete or binomial dynamics, or of --solver."),
+    Flag(
+        "contact_matrix",
+        str,
+        "FILE",
+        "Divide the population into the groups of this matrix.",
+        in_python="A path or a DataFrame.",
+    ),
+)
+UNTIL = Flag(
+    "until", str, "WHEN", "Where the run and its totals end. Default: when the epidemic does."
+)
+SEED = Flag("seed", int, "N", "Makes what is random repeatable.")
+SHARING = (
+    Flag("workers", int, "K", "Threads to use."),
+    Flag("scheduler", str, "ADDRESS", "Share the work out on this Dask cluster."),
+)
+FITTING = (
+    Flag("method", str, "mle|ls|bayes", "Likelihood (the default), least squares, or Bayes."),
+    Flag(
+        "noise",
+        str,
+        "FAMILY",
+        "negbin (the default for whole counts), poisson, normal or lognormal.",
+    ),
+    Flag("estimate", MANY, "NAMES", "Also estimate N, or names that have a value."),
+    Flag("under_reported", bool, None, "Estimate the share of cases that is reported."),
+    Flag(
+        "vary",
+        str,
+        "NAME",
+        "Let this parameter drift over time. Forecasts do so unasked; 'none' stops that.",
+    ),
+    Flag("vary_every", float, "DT", "The time between its steps. Default: a week."),
+    Flag("weekday_effect", bool, None, "Allow for a weekly rhythm in daily reports."),
+    Flag(
+        "set_from", MANY, "NAME=COLUMN", "Take a value, such as N, from a column.", in_python=_PAIRS
+    ),
+)
+BY = Flag("by", str, "COLUMN", "Do this for every region in the column.")
+SAVE = Flag("save", str, "FILE.json", "Keep the fit, to use as the MODEL of other verbs.")
+AHEAD = (
+    Flag("ahead", int, "K", "Intervals to forecast. Default: 4."),
+    Flag("window", int, "K", "The rows that a forecast sees. Default: 16 weeks."),
+)
+OUTPUT = (
+    Flag("json", bool, None, "Print the result as JSON."),
+    Flag("out", str, "FILE", "Write the table as .csv or .xlsx; '-' prints CSV."),
+    Flag("plot", str, "FILE", "Draw the result as .png, .svg or .pdf."),
+    Flag("plot_kind", str, "KIND", "Which picture to draw."),
+    Flag("report", str, "FILE.html", "Write a self-contained report."),
+)
+DEBUG = Flag("debug", bool, None, "Show the traceback of an error.")
+_DATA = (*KINDS, *FITTING, *READING, *MODEL, SEED, *SHARING)
+
+
+EXECUTOR = Flag("executor", None, None, "A concurrent.futures executor to share the work out on.")
+
+
+class Verb(NamedTuple):
+    """How the command presents a verb."""
+
+    usage: str
+    help: str
+    example: str
+    flags: tuple[Flag, ...]
+
+
+VERBS = {
+    "models": Verb("[NAME]", "List the built-in models, or print one.", "seir", (OUTPUT[0],)),
+    "simulate": Verb(
+        "MODEL [SETTING ...]",
+        "Run a model over time, deterministically or by chance.",
+        "seir N=1e6 I=10 R0=2.5 sigma=1/3 gamma=1/5 --until 200 --out run.csv",
+        (
+            UNTIL,
+            Flag("every", float, "DT", "The time between outputs. Default: 1."),
+            Flag(
+                "over",
+                str,
+                "FILE",
+                "A run for each row of this table of values.",
+                in_python='A path, a DataFrame, or a mapping such as {"beta": betas}.',
+            ),
+            Flag("runs", int, "K", "The number of stochastic runs."),
+            Flag("solver", str, "ab1..ab5", "Adams-Bashforth of this order, at a fixed --step."),
+            Flag("tolerance", float, "TOL", "The adaptive solver's relative error. Default: 3e-8."),
+            *(*MODEL, SEED, *SHARING, *OUTPUT),
+        ),
+    ),
+    "analyze": Verb(
+        "MODEL [SETTING ...]",
+        "R0, the threshold, the peak, the final size and the equilibria.",
+        "sir-mass-action N=1000 I=50 beta=0.001 gamma=0.5",
+        (UNTIL, *MODEL, *OUTPUT),
+    ),
+    "read": Verb(
+        "DATA",
+        "Show a file of counts as it is understood.",
+        "cases.xlsx --column cases --where region=North",
+        (Flag("column", MANY, "NAME", "A column to keep. Repeats."), *KINDS, *READING, *OUTPUT),
+    ),
+    "fit": Verb(
+        "MODEL DATA [SETTING ...]",
+        "Estimate a model's parameters from counts, with intervals.",
+        "sir boarding-school N=763 I=1 --prevalence in_bed --plot school.png",
+        (*_DATA, UNTIL, BY, SAVE, *OUTPUT),
+    ),
+    "compare": Verb(
+        "A,B,... DATA [SETTING ...]",
+        "Rank several models on the same counts.",
+        "sir,seir boarding-school N=763 I=1 --prevalence in_bed",
+        (*_DATA, UNTIL, SAVE, *OUTPUT),
+    ),
+    "sweep": Verb(
+        "MODEL [SETTING ...]",
+        "Outcomes over one or two ranges of values.",
+        "sir N=1000 I=1 gamma=0.1 --range beta=0.1..0.5 --plot sweep.png",
+        (
+            Flag(
+                "range",
+                MANY,
+                "NAME=LOW..HIGH",
+                "A range to cover. Once or twice.",
+                in_python="Also a mapping from a name to a pair (low, high) or a list of values.",
+            ),
+            Flag("points", int, "K", "Values along each range."),
+            UNTIL,
+            *MODEL,
+            *SHARING,
+            *OUTPUT,
+        ),
+    ),
+    "scenarios": Verb(
+        "MODEL [SETTING ...]",
+        "Outcomes of named alternatives, beside the baseline.",
+        "sir N=1000 I=1 R0=2.5 gamma=0.2 --scenario 'masks: beta = 0.7 * beta'",
+        (
+            Flag(
+                "scenario",
+                MANY,
+                "'NAME: SETTING; ...'",
+                "An alternative. Repeats.",
+                in_python="Also a mapping from a name to settings: text, a list or a mapping.",
+            ),
+            UNTIL,
+            *MODEL,
+            *OUTPUT,
+        ),
+    ),
+    "forecast": Verb(
+        "MODEL [DATA] [SETTING ...]",
+        "Quantiles of the counts to come, from data or a saved fit.",
+        "seir weekly.csv N=6e7 sigma=1/3 gamma=1/5 --incidence cases --plot fan.png",
+        (
+            *AHEAD,
+            Flag("format", str, "hubverse", "Give the table the columns that forecast hubs take."),
+            *_DATA,
+            BY,
+            SAVE,
+            *OUTPUT,
+        ),
+    ),
+    "backtest": Verb(
+        "MODEL DATA [SETTING ...]",
+        "Score forecasts from past times against what came.",
+        "seir weekly.csv N=6e7 sigma=1/3 gamma=1/5 --incidence cases --origins 20",
+        (
+            *AHEAD,
+            Flag("origins", int, "K", "Past times to forecast from. Default: 20."),
+            *_DATA,
+            *OUTPUT,
+        ),
+    ),
+    "explore": Verb(
+        "[MODEL] [DATA] [SETTING ...]",
+        "Open a page with sliders, in the browser.",
+        "seir N=10000 R0=2.5 sigma=1/3 gamma=1/5",
+        (
+            Flag("port", int, "N", "The port to try first. Default: 8765."),
+            Flag("no_browser", bool, None, "Only print the address."),
+            *READING,
+        ),
+    ),
+}

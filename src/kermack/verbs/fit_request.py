@@ -1,0 +1,189 @@
+"""`FitRequest`: the arguments that every verb which fits data shares, taken apart and checked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Executor, ThreadPoolExecutor
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
+from typing import Any
+
+from kermack import files, workers
+from kermack.binding.opening import deterministic, open_model
+from kermack.data.cells import shown
+from kermack.data.counts import Counts
+from kermack.data.formats.containers import DataLike
+from kermack.data.loading import load, load_each
+from kermack.data.selection import Selection, pairs
+from kermack.errors import InputError, listing
+from kermack.files import PathLike
+from kermack.inference.fit_options import FitOptions
+from kermack.inference.regions import Regions, for_each_region
+from kermack.inference.result import as_fit
+from kermack.inference.task import FitTask
+from kermack.language.model import Model
+from kermack.language.settings import read_settings
+from kermack.language.sources import ModelLike
+from kermack.language.syntax.statements import Definition
+from kermack.options import refuse, seed_or_new
+from kermack.result import Result
+
+MODEL_OPTIONS = ("contact_matrix", "start", "dynamics", "step")
+
+
+@dataclass(frozen=True, kw_only=True)
+class FitRequest:
+    """Everything but the model and the data themselves."""
+
+    verb: str
+    options: FitOptions
+    selection: Selection
+    model_options: Mapping[str, Any]
+    by: str | None
+    set_from: tuple[tuple[str, str], ...]
+    workers: int | None
+    executor: Executor | None
+    scheduler: str | None
+    values: Mapping[str, Any]  # the keywords that are no option, and so are settings
+    notes: tuple[str, ...] = ()
+
+    @staticmethod
+    def of(verb: str, given: Mapping[str, Any]) -> FitRequest:
+        rest = dict(given)
+        chosen, selection = FitOptions.take(rest), Selection.take(rest)
+        if chosen.method == "bayes" and chosen.seed is None:
+            chosen = replace(chosen, seed=seed_or_new(None))
+        model_options = {name: rest.pop(name, None) for name in MODEL_OPTIONS}
+        by = rest.pop("by", None)
+        set_from = pairs("set_from", rest.pop("set_from", None), "NAME=COLUMN")
+        sharing = {name: rest.pop(name, None) for name in ("workers", "executor", "scheduler")}
+        workers.worker_count(sharing["workers"])
+        return FitRequest(
+            verb=verb,
+            options=chosen,
+            selection=selection,
+            model_options=model_options,
+            by=by,
+            set_from=set_from,
+            values=rest,
+            **sharing,
+        )
+
+    def following(self, source: ModelLike, settings: tuple[str, ...]) -> FitRequest:
+        """The request with what a fit, given as the model, had added to its model."""
+        fit = as_fit(source)
+        if fit is None:
+            return self
+        chosen, kept = self.options.following(fit.options, self._stated(settings))
+        note = f"As in the saved fit, this one has {listing(kept)}."
+        return replace(self, options=chosen, notes=(*self.notes, note) if kept else self.notes)
+
+    def _stated(self, settings: tuple[str, ...]) -> set[str]:
+        layer = read_settings(settings, self.values)
+        return {item.name for item in layer if isinstance(item, Definition)}
+
+    def open(self, source: ModelLike, settings: tuple[str, ...]) -> Model:
+        """The model to fit, with the settings laid over it."""
+        opened = open_model(self.to_be_fitted(source), settings, self.values, **self.model_options)
+        for name in self._stated(settings) & dict(self.set_from).keys():
+            raise InputError(f"'{name}' has a value, and --set-from gives it another. Keep one.")
+        return deterministic(opened, self.verb).changed(fit_warnings=None)
+
+    def to_be_fitted(self, source: ModelLike) -> ModelLike:
+        """A fit stands for the model that was fitted, unless --estimate says what to free."""
+        fit = None if self.options.estimate else as_fit(source)
+        return fit.given_model.changed(sources=fit.sources) if fit else source
+
+    def task(self, model: Model, data: DataLike) -> FitTask:
+        """The one fit of `model` to `data`."""
+        if self.set_from:
+            (read,) = load_each(
+                data, self._wanted(data), self.selection, None, self._constants
+            ).values()
+            return self._task(model, *read())
+        return self._task(model, load(data, self._wanted(data), self.selection), {})
+
+    def _tasks(self, model: Model, data: DataLike) -> dict[str, FitTask | InputError]:
+        """One for each region. A region that cannot be read has its error in its place."""
+        found: dict[str, FitTask | InputError] = {}
+        for label, read in load_each(
+            data, self._wanted(data), self.selection, self.by, self._constants
+        ).items():
+            try:
+                found[label] = self._task(model, *read())
+            except InputError as error:
+                found[label] = error
+        return found
+
+    @property
+    def _constants(self) -> list[str]:
+        return [column for _, column in self.set_from]
+
+    def _task(self, model: Model, counts: Counts, constants: Mapping[str, float]) -> FitTask:
+        model = model.set(**{name: constants[column] for name, column in self.set_from})
+        is_stated = self.model_options["start"] is not None
+        return FitTask(
+            model, counts.noting(*self.notes), self.options.for_columns(counts.columns), is_stated
+        )
+
+    def _wanted(self, data: DataLike) -> dict[str, str | None]:
+        if not self.options.series:
+            columns = ["count"] if self.selection.line_list else _columns_of(data, self.selection)
+            example = columns[0] if columns and columns[0].isidentifier() else "COLUMN"
+            message = (
+                f"Say what the counts are: --prevalence {example} for those ill at each time, "
+                f"--incidence {example} for new cases, or --cumulative {example} for a running "
+                "total."
+            )
+            if len(columns) > 1:
+                message += f" The columns of counts are {listing(map(shown, columns))}."
+            raise InputError(message)
+        return self.options.wanted
+
+    def single(self, model: Model, data: DataLike, save: PathLike | None) -> FitTask:
+        """The task of a verb without --by, refused if its result could not be saved."""
+        reason = f"shares out regions, and there are none. Add --by, or {self.verb} here."
+        refuse(reason, scheduler=self.scheduler, executor=self.executor)
+        task = self.task(model, data)
+        if save is not None:
+            files.check_output(save, [".json"], task.model.sources + task.counts.sources)
+        return task
+
+    def by_region(
+        self,
+        model: Model,
+        data: DataLike,
+        work: Callable[[FitTask, str], Result],
+        *,
+        save: PathLike | None,
+        lists_errors: bool = True,
+    ) -> Regions:
+        """`work` for each region of --by."""
+        refuse("keeps one fit, and --by makes many. Choose a region with --where.", save=save)
+        tasks = self._tasks(model, data)
+        with self.pool() as pool:
+            return for_each_region(str(self.by), tasks, work, pool, lists_errors=lists_errors)
+
+    @contextmanager
+    def pool(self) -> Iterator[Executor | None]:
+        """Where many fits are done. They mostly hold the interpreter, so threads are on request."""
+        with workers.chosen_executor(self.executor, self.scheduler) as chosen:
+            if chosen is not None:
+                refuse(
+                    "applies to this machine, and the work goes elsewhere.", workers=self.workers
+                )
+            if chosen is not None or (self.workers or 1) == 1:
+                yield chosen
+                return
+            pool = ThreadPoolExecutor(self.workers)
+            try:
+                yield pool
+            finally:
+                pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _columns_of(data: DataLike, selection: Selection) -> list[str]:
+    try:
+        return list(load(data, {}, selection).columns)
+    except InputError:
+        return []

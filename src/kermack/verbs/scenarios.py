@@ -1,0 +1,52 @@
+"""The verb `scenarios`."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from kermack.binding.opening import deterministic, open_model
+from kermack.data.formats.containers import DataLike
+from kermack.inference.result import as_fit
+from kermack.language.settings import read_settings
+from kermack.language.sources import ModelLike
+from kermack.simulation.scenarios import Scenarios, run_scenarios
+from kermack.units import When
+from kermack.verbs.arguments import Pairs, explained
+
+
+@explained
+def scenarios(
+    model: ModelLike,
+    /,
+    *settings: str,
+    scenario: Pairs = None,
+    until: When | None = None,
+    start: When | None = None,
+    dynamics: str | None = None,
+    step: float | None = None,
+    contact_matrix: DataLike = None,
+    **values: Any,
+) -> Scenarios:
+    """The peak, the total and the infections averted under named alternatives to a model.
+
+    >>> found = scenarios("sir", N=1000, R0=2.5, gamma=0.2, scenario="masks: beta = 0.7 * beta")
+    >>> found.table["R0"].round(2).tolist()
+    [2.5, 1.75]
+
+    A name in its own setting is the baseline's value. From a fit, every outcome has an interval,
+    and all scenarios share the same draws. Any other keyword is a setting.
+    """
+    fit = as_fit(model)
+    opened = open_model(
+        fit or model,
+        settings,
+        values,
+        contact_matrix=contact_matrix,
+        start=start,
+        dynamics=dynamics,
+        step=step,
+    )
+    overridden = {item.name for item in read_settings(settings, values)}
+    return run_scenarios(
+        deterministic(opened, "scenarios"), scenario, until, source=fit, overridden=overridden
+    )

@@ -1,0 +1,81 @@
+"""A result as one HTML page that needs nothing else."""
+
+from __future__ import annotations
+
+import base64
+from importlib import resources
+from typing import Any
+
+from kermack.errors import KermackError
+from kermack.result import Result
+from kermack.version import VERSION
+from kermack.views.pictures.rendering import as_svg
+from kermack.views.summary import Summary, summarise
+
+ENDINGS = (".html", ".htm")
+
+_CAPTIONS = {
+    "counts": "The counts as they were read.",
+    "course": "The number of people in each compartment over time.",
+    "curves": "The results side by side.",
+    "fan": "The latest counts, and the range in which the next ones are expected.",
+    "final-sizes": "How many were infected in each run.",
+    "fit": "The counts and the fitted curve. The wide band is where 95% of counts should fall.",
+    "forecasts": "Each past forecast beside what came.",
+    "heat-map": "Each outcome over the two ranges.",
+    "incidence": "The rate of new infections over time.",
+    "pairs": "Posterior draws. A slanted cloud shows two quantities that trade off.",
+    "phase": "The infectious against the susceptible. Arrows show the direction of time.",
+    "profiles": "How much worse the fit gets as each quantity moves from its estimate.",
+    "r-effective": "How many people one case infects, over time. Below 1, the epidemic shrinks.",
+    "regions": "Each region's counts with its own result.",
+    "residuals": "How far each count lies from the curve, in standard deviations.",
+    "runs": "The infectious over time, in each run.",
+    "scenarios": "The infectious over time, under each scenario.",
+    "scores": "The score of the forecasts against the baseline's. Lower is better.",
+}
+
+
+def page_of(result: Result, command: str | None) -> str:
+    """`command` is shown as the way to reproduce the result."""
+    import jinja2
+
+    summary = summarise(result)
+    source = (resources.files(__package__) / "report.html").read_text("utf-8")
+    template = jinja2.Environment(
+        autoescape=True, trim_blocks=True, lstrip_blocks=True
+    ).from_string(source)
+    return template.render(
+        summary=summary,
+        result=result,
+        pictures=[
+            (picture, _CAPTIONS[kind])
+            for kind in summary.plots
+            if (picture := _picture(result, kind))
+        ],
+        command=command,
+        version=VERSION,
+        **_about_the_model(summary),
+    )
+
+
+def _picture(subject: Any, kind: str) -> str | None:
+    """One that cannot be drawn, such as the diagram of a huge model, costs no report."""
+    try:
+        return "data:image/svg+xml;base64," + base64.b64encode(as_svg(subject, kind)).decode()
+    except KermackError:
+        return None
+
+
+def _about_the_model(summary: Summary) -> dict[str, Any]:
+    model = summary.model
+    if model is None:
+        return {}
+    from kermack.language.printing import equations
+
+    step = model.step if model.dynamics == "discrete" else None
+    return {
+        "diagram": _picture(model, "diagram"),
+        "equations": equations(model.structure, step),
+        "equations_latex": equations(model.structure, step, latex=True),
+    }

@@ -1,0 +1,1 @@
+"""What pictures share, and the pictures that several results have."""

@@ -1,0 +1,192 @@
+"""Pictures of a fit: the curve with its bands, residuals, profiles and posterior draws."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kermack.inference.observation.series import Series
+from kermack.inference.result import Fit
+from kermack.inference.uncertainty import Posterior
+from kermack.views.pictures import canvas as cv
+from kermack.views.pictures.trajectories import drawable, finish_reproduction
+
+
+def series_panels(fit: Fit, canvas: cv.Canvas) -> list[cv.Axes]:
+    count = len(fit.series)
+    return canvas.panels(count, 2 if count > 3 else 1, (7.0, 4.2) if count == 1 else (6.5, 2.9))
+
+
+def series_label(fit: Fit, series: Series) -> str:
+    if not series.measure.is_flow:
+        return series.measure.column
+    spacing = fit.counts.spacing.removeprefix("1 ").replace("7 days", "week")
+    return f"{series.measure.column}, new per {spacing}"
+
+
+def draw_fit(fit: Fit, canvas: cv.Canvas) -> None:
+    model, axes = fit.given_model, series_panels(fit, canvas)
+    for ax, series, curve in zip(axes, fit.series, fit.curves, strict=True):
+        times = cv.on_clock(model, curve.times)
+        cv.dots(ax, cv.on_clock(model, series.ends), series.values)
+        ax.plot(
+            times,
+            curve.expected,
+            color=cv.BLUE,
+            linewidth=2,
+            label=cv.literal(f"Fitted {model.name}"),
+            zorder=4,
+        )
+        ax.fill_between(
+            times,
+            *curve.band,
+            color=cv.BLUE,
+            alpha=0.3,
+            linewidth=0,
+            label="95% for the curve",
+            zorder=3,
+        )
+        ax.fill_between(
+            times,
+            *curve.predictive,
+            color=cv.SKY,
+            alpha=0.22,
+            linewidth=0,
+            label="95% for the counts",
+        )
+        cv.people_axis(ax, series_label(fit, series))
+        ax.set_ylim(top=min(ax.get_ylim()[1], 3 * max(series.values.max(), curve.expected.max())))
+        cv.time_axis(ax, model)
+    cv.legend(axes[0])
+
+
+def draw_residuals(fit: Fit, canvas: cv.Canvas) -> None:
+    residuals, columns = fit.by_count["residual"], np.array(fit.by_count["series"])
+    for k, (ax, series) in enumerate(zip(series_panels(fit, canvas), fit.series, strict=True)):
+        ax.axhspan(
+            -1.96,
+            1.96,
+            color=cv.SKY,
+            alpha=0.22,
+            linewidth=0,
+            label="Where 95% should fall, without long runs on one side",
+        )
+        ax.axhline(0, color=cv.BLUE, linewidth=1)
+        cv.dots(
+            ax,
+            cv.on_clock(fit.given_model, series.ends),
+            residuals[columns == series.measure.column],
+            None,
+        )
+        ax.set_ylabel(cv.literal(f"{series.measure.column}, residual (sd)"))
+        cv.time_axis(ax, fit.given_model)
+        if not k:
+            cv.legend(ax)
+
+
+def _shown(fit: Fit, most: int) -> list[str]:
+    names = [*list(fit.parameters)[: most - 1], "R0"]
+    return [
+        name
+        for name in dict.fromkeys(names)
+        if (fit.parameters.get(name) or fit.derived[name]).estimate is not None
+    ]
+
+
+def _label(fit: Fit, name: str) -> str:
+    unit = (fit.parameters.get(name) or fit.derived[name]).unit
+    return cv.literal(f"{name} ({unit})" if unit else name)
+
+
+def draw_profiles(fit: Fit, canvas: cv.Canvas) -> None:
+    assert fit.profiles
+    names, threshold = _shown(fit, 12), fit.profiles.threshold or 3.84
+    axes = canvas.panels(len(names), 2 if len(names) in (2, 4) else 3, (3.3, 2.6))
+    for ax, name in zip(axes, names, strict=True):
+        values, deviances = np.array(fit.profiles.curves[name]).T
+        best = values[deviances.argmin()]
+        is_log = values.min() > 0
+        # Few points are visited. Between them the signed root of the deviance is nearly straight.
+        scale, back = (np.log, np.exp) if is_log else (np.asarray, np.asarray)
+        fine = np.linspace(scale(values[0]), scale(values[-1]), 300)
+        ax.plot(
+            back(fine),
+            np.interp(fine, scale(values), np.sign(values - best) * np.sqrt(deviances)) ** 2,
+            color=cv.BLUE,
+        )
+        ax.plot(values, deviances, "o", color=cv.BLUE, markersize=3)
+        ax.axhline(threshold, color=cv.RED, linestyle="--", linewidth=1, label="95% limit")
+        if is_log and values.max() > 30 * values.min():
+            ax.set_xscale("log")
+        else:
+            ax.locator_params(axis="x", nbins=4)
+            cv.in_numbers(ax.xaxis)
+        ax.set(xlabel=_label(fit, name), ylabel="Deviance", ylim=(0, 1.6 * threshold))
+    axes[0].legend(frameon=False, fontsize=9, loc="upper center")
+
+
+def _draws(fit: Fit, name: str) -> tuple[np.ndarray, str]:
+    """On a log scale where they spread over orders of magnitude."""
+    values = fit.posterior[name]
+    low, high = np.nanquantile(values, [0.01, 0.99])
+    return (
+        (np.log10(values), cv.literal(f"log10 {name}"))
+        if values.min() > 0 and high > 50 * low
+        else (values, cv.literal(name))
+    )
+
+
+def draw_pairs(fit: Fit, canvas: cv.Canvas) -> None:
+    draws = [_draws(fit, name) for name in _shown(fit, 7)]
+    size = len(draws)
+    for k, ax in enumerate(canvas.panels(size * size, size, (1.8, 1.7), sharex="col")):
+        row, column = divmod(k, size)
+        (y, y_label), (x, x_label) = draws[row], draws[column]
+        if column > row:
+            ax.set_visible(False)
+        elif column == row:
+            ax.hist(x[np.isfinite(x)], 40, color=cv.BLUE)
+            ax.set_yticks([])
+        else:
+            ax.plot(
+                x.ravel()[::4],
+                y.ravel()[::4],
+                ".",
+                color=cv.BLUE,
+                markersize=2,
+                alpha=0.3,
+                rasterized=True,
+            )
+        ax.set(xlabel=x_label if row == size - 1 else "", ylabel="" if column else y_label)
+        ax.tick_params(labelsize=8, labelleft=column == 0)
+        ax.locator_params(nbins=3)
+
+
+def draw_traces(fit: Fit, canvas: cv.Canvas) -> None:
+    assert isinstance(fit.uncertainty, Posterior)
+    names, shape = _shown(fit, 8), fit.uncertainty.chains.shape[:3]
+    axes = canvas.panels(len(names), 1, (7.0, 1.7), sharex=True)
+    for ax, name in zip(axes, names, strict=True):
+        values, label = _draws(fit, name)
+        for k, walkers in enumerate(values.reshape(shape)):
+            ax.plot(walkers[:5].T, linewidth=0.7, alpha=0.7, **cv.line_style(k))[0].set_label(
+                f"Ensemble {k + 1}"
+            )
+        ax.set_ylabel(label)
+    axes[-1].set_xlabel("Kept draw of each walker (five walkers of each ensemble)")
+    cv.legend(axes[0])
+
+
+def draw_reproduction(fit: Fit, canvas: cv.Canvas) -> None:
+    found, model, (ax,) = fit.reproduction, fit.given_model, canvas.panels()
+    times = cv.on_clock(model, found["time"])
+    ax.plot(times, drawable(found["R_effective"]), color=cv.BLUE, linewidth=2, label="Estimate")
+    ax.fill_between(
+        times,
+        found["lower"],
+        found["upper"],
+        color=cv.BLUE,
+        alpha=0.25,
+        linewidth=0,
+        label="95% interval",
+    )
+    finish_reproduction(ax, model)

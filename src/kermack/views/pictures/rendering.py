@@ -1,0 +1,38 @@
+"""Figures without a window, and their bytes."""
+
+from __future__ import annotations
+
+import io
+import logging
+import warnings
+from typing import TYPE_CHECKING, Any
+
+from kermack.views.pictures.canvas import Canvas
+from kermack.views.summary import view_of
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+ENDINGS = (".png", ".svg", ".pdf")
+
+
+def as_svg(result: Any, kind: str) -> bytes:
+    figure = bare_figure()
+    view_of(result).plots(result)[kind](result, Canvas(figure))
+    return rendered(figure, "svg")
+
+
+def bare_figure() -> Figure:
+    """One that needs no window, and that pyplot does not keep."""
+    logging.getLogger("matplotlib.font_manager").setLevel(logging.ERROR)
+    from matplotlib.figure import Figure
+
+    return Figure(layout="constrained")
+
+
+def rendered(figure: Figure, form: str) -> bytes:
+    held = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # a label in a script the font lacks
+        figure.savefig(held, format=form, dpi=160)
+    return held.getvalue()

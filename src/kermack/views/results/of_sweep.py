@@ -1,0 +1,109 @@
+"""Outcomes over ranges, as curves or heat maps."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from kermack.errors import listing
+from kermack.simulation.sweep import Sweep
+from kermack.views.digits import number
+from kermack.views.pictures import canvas as cv
+from kermack.views.summary import Summary, excerpt
+
+_LABELS = {
+    "R0": "R0",
+    "peak_size": "Peak (infectious)",
+    "peak_time": "Time of the peak ({}s)",
+    "total_infected": "Total infected",
+}
+
+
+def plots(found: Sweep) -> dict[str, Any]:
+    return (
+        {"curves": _draw_curves}
+        if len(found.ranges) == 1
+        else {"heat-map": _draw_maps, "curves": _draw_curves}
+    )
+
+
+def summarise(found: Sweep) -> Summary:
+    spans = listing(
+        f"{name} from {number(axis.min())} to {number(axis.max())}"
+        for name, axis in found.ranges.items()
+    )
+    words = {"R0": "R0", "peak_size": "the peak", "total_infected": "the total infected"}
+    known = {
+        word: found.outcomes[key]
+        for key, word in words.items()
+        if np.isfinite(found.outcomes[key]).any()
+    }
+    ranges = listing(
+        f"{word} from {number(np.nanmin(v), 3)} to {number(np.nanmax(v), 3)}"
+        + (" in those that have one" if np.isnan(v).any() else "")
+        for word, v in known.items()
+    )
+    lead = [f"These {found.outcomes['R0'].size:,} runs give {ranges}."]
+    return Summary(
+        f"{found.model.name}, with {spans}",
+        lead,
+        [excerpt("Outcomes", found.as_columns())],
+        model=found.model,
+        plots=list(plots(found))[:1],
+    )
+
+
+def _panels(found: Sweep, canvas: cv.Canvas) -> list[tuple[cv.Axes, str, np.ndarray]]:
+    known = {
+        key: values
+        for key, values in found.outcomes.items()
+        if np.isfinite(values).any() and key not in found.ranges
+    }
+    axes = canvas.panels(len(known), 2, (4.2, 3.1))
+    for ax in axes:
+        ax.set_xlabel(cv.literal(next(iter(found.ranges))))
+    return [
+        (ax, _LABELS[key].format(found.model.time_unit), values)
+        for ax, (key, values) in zip(axes, known.items(), strict=True)
+    ]
+
+
+def _draw_curves(found: Sweep, canvas: cv.Canvas) -> None:
+    (_, axis), *second = found.ranges.items()
+    panels = _panels(found, canvas)
+    for ax, label, values in panels:
+        for name, levels in second:
+            for k, place in enumerate(np.unique(np.linspace(0, len(levels) - 1, 5).astype(int))):
+                ax.plot(
+                    axis,
+                    values[:, place],
+                    label=cv.literal(f"{name} = {number(levels[place], 3)}"),
+                    **cv.line_style(k),
+                )
+        if not second:
+            ax.plot(axis, values, color=cv.BLUE, linewidth=2)
+        cv.people_axis(ax, label)
+    cv.legend(panels[0][0])
+
+
+def _draw_maps(found: Sweep, canvas: cv.Canvas) -> None:
+    (_, x), (name, y) = found.ranges.items()
+    numbers = found.outcomes["R0"]
+    for ax, label, values in _panels(found, canvas):
+        ax.grid(False)
+        top = (
+            np.nanquantile(values, 0.97) if label.startswith("Time") else None
+        )  # it has no bound at R0 = 1
+        mesh = ax.pcolormesh(
+            x, y, values.T, shading="nearest", cmap="viridis", vmax=top, rasterized=True
+        )
+        cv.in_numbers(ax.figure.colorbar(mesh, ax=ax, extend="max" if top else "neither").ax.yaxis)
+        if (numbers < 1).any() and (numbers > 1).any():
+            ax.clabel(
+                ax.contour(x, y, numbers.T, [1], colors="white", linewidths=1.2),
+                fmt="R0 = %g",
+                fontsize=8,
+            )
+        ax.set_ylabel(cv.literal(name))
+        ax.set_title(label, fontsize=10, loc="left")
