@@ -4,6 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+from drift_coverage import drifting
+from oracles import shown
 
 ROOT = Path(__file__).parents[1]
 SCHOOL = {"N": 763, "I": 1, "prevalence": "in_bed"}
