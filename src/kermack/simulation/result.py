@@ -14,7 +14,8 @@ from kermack.binding.bound_model import BoundModel
 from kermack.binding.caveats import model_warnings, unused_priors
 from kermack.engine import run_report as r
 from kermack.language.model import Model
-from kermack.language.system import System, lower
+from kermack.language.structure import Structure
+from kermack.language.system import lower
 from kermack.result import Notice, Result
 
 if TYPE_CHECKING:
@@ -68,20 +69,26 @@ class Simulation(Result):
 
     @property
     def values(self) -> np.ndarray:
-        found = self.by_group
-        found = found if self.model.structure.groups else found[:, 0]
+        structure = self.model.structure
+        if structure.groups:
+            found = self.by_group
+        else:
+            found = self.raw if _is_in_columns(structure) else self.by_group[:, 0]
         return found if self.over is not None else found[0]
 
-    @cached_property
+    @property
     def raw(self) -> np.ndarray:
         """The engine's output."""
         solved = self.runs.solved
-        return solved() if callable(solved) else solved
+        if callable(solved):
+            solved = solved()
+            self.runs = self.runs._replace(solved=solved)
+        return solved
 
     @cached_property
     def by_group(self) -> np.ndarray:
         """(runs, groups, times, columns)."""
-        return by_column(lower(self.model.structure), self.raw)
+        return by_column(self.model.structure, self.raw)
 
     @property
     def summary(self) -> dict[str, Any] | None:
@@ -147,12 +154,17 @@ class Simulation(Result):
         return self.model.sources
 
 
-def by_column(system: System, solved: np.ndarray) -> np.ndarray:
+def _is_in_columns(structure: Structure) -> bool:
+    """Whether the engine's quantities are a simulation's columns as they are."""
+    return structure.all_flows_named and not structure.stages
+
+
+def by_column(structure: Structure, solved: np.ndarray) -> np.ndarray:
     """The engine's output as (runs, groups, times, columns), with stages summed."""
-    structure = system.structure
     found = solved.reshape(len(solved), solved.shape[1], -1, structure.width).transpose(0, 3, 1, 2)
-    if not structure.stages and structure.all_flows_named:
+    if _is_in_columns(structure):
         return found
+    system = lower(structure)
     states = [[system.states.index(state) for state in chain] for chain in system.chains.values()]
     named = (k for k, flow in enumerate(structure.flows) if flow.name)
     flows = [[len(system.states) + j for j in system.flows_of([k])] for k in named]

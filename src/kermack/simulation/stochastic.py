@@ -277,7 +277,7 @@ def _gathered(
     cuts = np.repeat(
         _cuts(bound, float(times[-1])) if infects else np.zeros(bound.count), ensemble.repeats
     )
-    columns = by_column(system, solved)
+    columns = by_column(system.structure, solved)
     outbreaks = Outbreaks(
         report=report,
         cuts=cuts,
