@@ -13,7 +13,7 @@ from kermack import files
 from kermack.errors import InputError
 
 FORMAT = "kermack-fit"
-VERSION = 1
+VERSION = 2
 MOST_BYTES = 500_000_000
 
 
@@ -53,7 +53,7 @@ def opened(path: Path) -> Iterator[dict[str, Any]]:
             f"'{path}' has format version {version}, and this Kermack reads up to version "
             f"{VERSION}. Upgrade Kermack to open it."
         )
-    if version != VERSION or content.pop("checksum", None) != _checksum(content):
+    if version not in range(1, VERSION + 1) or content.pop("checksum", None) != _checksum(content):
         raise InputError(damaged.replace("{}", "its content is not what was saved"))
     try:
         yield content

@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import os
 import sys
+import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from kermack import options
@@ -21,6 +23,9 @@ _MOST_PENDING = 256
 _CONNECT_SECONDS = 6
 _QUIET_SECONDS = 1.0  # work that ends sooner shows no progress
 _LOG_SECONDS = 10.0  # between lines, where standard error is no terminal
+
+_showing = threading.Lock()
+_counter: ContextVar[Callable[[int], None] | None] = ContextVar("counter", default=None)
 
 
 def worker_count(workers: int | None) -> int:
@@ -108,7 +113,13 @@ def in_threads(
 
 @contextmanager
 def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each amount of work done. It draws on standard error."""
+    """Gives a function to call with each amount of work done. It draws on standard error.
+
+    Work within other work shows nothing of its own.
+    """
+    if not _showing.acquire(blocking=False):
+        yield lambda amount: None
+        return
     due, count = time.monotonic() + _QUIET_SECONDS, 0
     bar: Any = None
 
@@ -128,8 +139,25 @@ def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
     try:
         yield advance
     finally:
+        _showing.release()
         if bar is not None:
             bar.stop()
+
+
+@contextmanager
+def counting_runs(label: str) -> Iterator[None]:
+    """Shows the progress of work of unknown length, whose parts call `count_runs`."""
+    with progress(label, None) as advance:
+        token = _counter.set(_counter.get() or advance)
+        try:
+            yield
+        finally:
+            _counter.reset(token)
+
+
+def count_runs(amount: int) -> None:
+    if advance := _counter.get():
+        advance(amount)
 
 
 def _bar(label: str, total: int | None, count: int) -> Any:

@@ -14,7 +14,7 @@ from kermack import files
 from kermack.errors import InputError
 from kermack.options import refuse
 from kermack.result import Result
-from kermack.verbs.catalogue import OUTPUT, VERBS
+from kermack.verbs.catalogue import OUTPUT, VERBS, YIELDING, Flagged
 from kermack.views import page, tables, text
 from kermack.views.pictures import rendering
 from kermack.views.summary import summarise
@@ -32,6 +32,7 @@ def run(verb: str, words: list[str], options: dict[str, Any], arguments: list[st
     if verb == "explore":
         kermack.explore(*positional, **options)
         return 0
+    options |= {name: Flagged(options[name]) for name in YIELDING if name in options}
     named = [
         *words[:2],
         *words[0].split(","),

@@ -10,6 +10,7 @@ Every function is `void f(double *t, double *y, double *p, double *out)`. Each n
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import reduce
 from typing import Any
 
@@ -40,18 +41,33 @@ def in_blocks(contacts: np.ndarray) -> np.ndarray:
 
 def generate(system: System, kind: str, lanes: int, columns: int) -> str:
     """The module that defines `kind`. `columns` is the address of the contacts `in_blocks`."""
-    emitter = _Emitter(system, kind, lanes, columns)
+    emitter = _FlowEmitter(system, kind, lanes, columns)
     values = {"slopes": emitter.slopes, "rates": emitter.rates, "transfers": emitter.transfers}
-    for row, value in enumerate(values[kind]()):
-        emitter.builder.store(value, emitter.row(emitter.out, row), align=8)
-    emitter.builder.ret_void()
-    return str(emitter.module)
+    return emitter.finished(values[kind]())
+
+
+def generate_values(
+    kind: str, exprs: Sequence[Expr], states: Sequence[str], parameters: Sequence[str], lanes: int
+) -> str:
+    """The module of a function `kind` that writes the value of each expression. It has no groups."""
+    emitter = _Emitter(kind, states, parameters, lanes=lanes, groups=1, columns=0)
+    return emitter.finished([emitter.emit(expr) for expr in exprs])
 
 
 class _Emitter:
-    def __init__(self, system: System, kind: str, lanes: int, columns: int) -> None:
-        self.system, self.columns = system, columns
-        self.width = lanes * system.structure.width
+    """Writes the code of expressions."""
+
+    def __init__(
+        self,
+        kind: str,
+        states: Sequence[str],
+        parameters: Sequence[str],
+        *,
+        lanes: int,
+        groups: int,
+        columns: int,
+    ) -> None:
+        self.columns, self.width = columns, lanes * groups
         self.type = ir.VectorType(_DOUBLE, self.width) if self.width > 1 else _DOUBLE
         self.module = ir.Module()
         signature = ir.FunctionType(ir.VoidType(), [_DOUBLE.as_pointer()] * 4)
@@ -61,68 +77,18 @@ class _Emitter:
         t, y, p, self.out = function.args
         self.builder = ir.IRBuilder(function.append_basic_block())
         self.zero = ir.Constant(self.type, None if self.width > 1 else 0.0)
-        self.addresses = {name: (y, k) for k, name in enumerate(system.states)}
-        self.addresses |= {name: (p, k) for k, name in enumerate(system.parameters)}
+        self.addresses = {name: (y, k) for k, name in enumerate(states)}
+        self.addresses |= {name: (p, k) for k, name in enumerate(parameters)}
         time = self.load(self.row(t, 0)) if lanes > 1 else self.spread(self.builder.load(t))
         self.named: dict[str, Code] = {TIME: time}
         self.done: dict[int, Code] = {}
-        self.fixed = set(system.parameters)
+        self.fixed = set(parameters)
 
-    def slopes(self) -> list[Code]:
-        flows, b = self.system.flows, self.builder
-        rates = [self.zero if flow.when else self.emit(flow.rate) for flow in flows]
-        resting = self._limit_draining(rates)
-        slopes = []
-        for state in self.system.states:
-            gain = self.sum(r for r, f in zip(rates, flows, strict=True) if f.target == state)
-            loss = self.sum(r for r, f in zip(rates, flows, strict=True) if f.source == state)
-            slope = b.fsub(gain, loss)
-            slopes.append(b.select(resting[state], self.zero, slope) if state in resting else slope)
-        return slopes + rates
-
-    def _limit_draining(self, rates: list[Code]) -> dict[str, Code]:
-        """Lets flows out of an empty state pass on only what enters it (Filippov's solution).
-
-        Only an exact 0 counts as empty. A trial step that overshoots thus sees smooth rates, and
-        the kernel can aim at the moment of emptying. Returns which states stay empty.
-        """
-        flows, b = self.system.flows, self.builder
-        exits: dict[str, list[int]] = {}
-        for k in self.system.draining:
-            exits.setdefault(flows[k].source or "", []).append(k)
-        asked = list(rates)
-        empty = {state: b.fcmp_ordered("==", self.name(state), self.zero) for state in exits}
-        for state, leaving in exits.items():
-            for k in leaving:
-                rates[k] = b.select(empty[state], self.zero, asked[k])
-        resting = {}
-        chained = sum(flows[k].target in exits for k in self.system.draining)
-        for _ in range(min(chained, 8) + 1):  # each pass carries the inflow one state further
-            for state, leaving in exits.items():
-                gain = self.sum(r for r, f in zip(rates, flows, strict=True) if f.target == state)
-                demand = self.sum(asked[k] for k in leaving)
-                resting[state] = b.and_(empty[state], b.fcmp_ordered("<", gain, demand))
-                for k in leaving:
-                    passed = b.fmul(gain, b.fdiv(asked[k], demand))
-                    rates[k] = b.select(resting[state], passed, asked[k])
-        return resting
-
-    def rates(self) -> list[Code]:
-        rates = []
-        for k, flow in enumerate(self.system.flows):
-            rate = self.zero if flow.when else self.emit(flow.rate)
-            if flow.source and k in self.system.draining:
-                rate = self.where(">", self.name(flow.source), self.zero, rate, self.zero)
-            rates.append(rate)
-        return rates
-
-    def transfers(self) -> list[Code]:
-        return [
-            self.where("==", self.name(TIME), self.name(when_slot(k)), self.emit(f.rate), self.zero)
-            if f.when
-            else self.zero
-            for k, f in enumerate(self.system.flows)
-        ]
+    def finished(self, values: list[Code]) -> str:
+        for row, value in enumerate(values):
+            self.builder.store(value, self.row(self.out, row), align=8)
+        self.builder.ret_void()
+        return str(self.module)
 
     def emit(self, node: Expr) -> Code:
         if isinstance(node, Name):
@@ -277,3 +243,70 @@ class _Emitter:
         if function is None:
             function = ir.Function(self.module, ir.FunctionType(kind, [kind] * len(args)), name)
         return self.builder.call(function, args)
+
+
+class _FlowEmitter(_Emitter):
+    """Writes the code of a system's flows."""
+
+    def __init__(self, system: System, kind: str, lanes: int, columns: int) -> None:
+        groups = system.structure.width
+        super().__init__(
+            kind, system.states, system.parameters, lanes=lanes, groups=groups, columns=columns
+        )
+        self.system = system
+
+    def slopes(self) -> list[Code]:
+        flows, b = self.system.flows, self.builder
+        rates = [self.zero if flow.when else self.emit(flow.rate) for flow in flows]
+        resting = self._limit_draining(rates)
+        slopes = []
+        for state in self.system.states:
+            gain = self.sum(r for r, f in zip(rates, flows, strict=True) if f.target == state)
+            loss = self.sum(r for r, f in zip(rates, flows, strict=True) if f.source == state)
+            slope = b.fsub(gain, loss)
+            slopes.append(b.select(resting[state], self.zero, slope) if state in resting else slope)
+        return slopes + rates
+
+    def _limit_draining(self, rates: list[Code]) -> dict[str, Code]:
+        """Lets flows out of an empty state pass on only what enters it (Filippov's solution).
+
+        Only an exact 0 counts as empty. A trial step that overshoots thus sees smooth rates, and
+        the kernel can aim at the moment of emptying. Returns which states stay empty.
+        """
+        flows, b = self.system.flows, self.builder
+        exits: dict[str, list[int]] = {}
+        for k in self.system.draining:
+            exits.setdefault(flows[k].source or "", []).append(k)
+        asked = list(rates)
+        empty = {state: b.fcmp_ordered("==", self.name(state), self.zero) for state in exits}
+        for state, leaving in exits.items():
+            for k in leaving:
+                rates[k] = b.select(empty[state], self.zero, asked[k])
+        resting = {}
+        chained = sum(flows[k].target in exits for k in self.system.draining)
+        for _ in range(min(chained, 8) + 1):  # each pass carries the inflow one state further
+            for state, leaving in exits.items():
+                gain = self.sum(r for r, f in zip(rates, flows, strict=True) if f.target == state)
+                demand = self.sum(asked[k] for k in leaving)
+                resting[state] = b.and_(empty[state], b.fcmp_ordered("<", gain, demand))
+                for k in leaving:
+                    passed = b.fmul(gain, b.fdiv(asked[k], demand))
+                    rates[k] = b.select(resting[state], passed, asked[k])
+        return resting
+
+    def rates(self) -> list[Code]:
+        rates = []
+        for k, flow in enumerate(self.system.flows):
+            rate = self.zero if flow.when else self.emit(flow.rate)
+            if flow.source and k in self.system.draining:
+                rate = self.where(">", self.name(flow.source), self.zero, rate, self.zero)
+            rates.append(rate)
+        return rates
+
+    def transfers(self) -> list[Code]:
+        return [
+            self.where("==", self.name(TIME), self.name(when_slot(k)), self.emit(f.rate), self.zero)
+            if f.when
+            else self.zero
+            for k, f in enumerate(self.system.flows)
+        ]

@@ -8,6 +8,7 @@ TOLERANCE = 3e-8
 PATIENCE = 20_000  # an explicit step costs a hundredth of one of SciPy's, so they may be many
 
 DYNAMICS = ("ode", "discrete", "gillespie", "binomial")
+BY_CHANCE = ("gillespie", "binomial")
 SOLVERS = ("ab1", "ab2", "ab3", "ab4", "ab5")
 
 
@@ -32,4 +33,4 @@ class Method:
 
     @property
     def is_stochastic(self) -> bool:
-        return self.scheme in ("gillespie", "binomial")
+        return self.scheme in BY_CHANCE

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import ctypes
 import threading
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import cache, lru_cache
 from typing import Any
 
@@ -43,10 +43,14 @@ class Program:
 
     def address(self, kind: str, lanes: int = 1) -> int:
         """Of a function that `codegen` describes. It lasts as long as this program."""
+        columns = self._columns.ctypes.data
+        return self.address_of(kind, lanes, lambda: generate(self.system, kind, lanes, columns))
+
+    def address_of(self, kind: str, lanes: int, code: Callable[[], str]) -> int:
+        """Of the function `kind` in the module that `code` gives, which is compiled once."""
         with _COMPILING:
             if (kind, lanes) not in self._engines:
-                code = generate(self.system, kind, lanes, self._columns.ctypes.data)
-                engine = _compile(code)
+                engine = _compile(code())
                 self._engines[kind, lanes] = engine, engine.get_function_address(kind)
         return self._engines[kind, lanes][1]
 

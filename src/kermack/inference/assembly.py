@@ -7,7 +7,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from kermack.data.counts import Counts
+from kermack.engine.method import BY_CHANCE
 from kermack.inference.checks import refusals
+from kermack.inference.checks.chance import check_chance
 from kermack.inference.fit_options import FitOptions
 from kermack.inference.observation.measures import match_columns
 from kermack.inference.observation.series import Series, series_of, time_scale
@@ -15,21 +17,25 @@ from kermack.inference.observation.setup import ObservationParameters, observati
 from kermack.inference.parameters import roles
 from kermack.inference.parameters.roles import Scales
 from kermack.inference.parameters.unknowns import Unknowns
-from kermack.inference.problem import Problem
+from kermack.inference.problem import Chance, Problem
 from kermack.inference.process import Process
 from kermack.inference.random_walk import with_random_walk
 from kermack.language import checks, initial, runs
 from kermack.language.model import Model
+from kermack.options import refuse
+from kermack.units import DAYS_IN
 
 
 def pose_problem(model: Model, counts: Counts, options: FitOptions) -> Problem:
     """`model` has its clock, and `counts` has one corrected column for each series asked for."""
+    chance, assumed = _chance(model, counts)
+    model = model.changed(dynamics="ode", step=None) if chance else model
     measures = match_columns(model, options.series)
     found = [series_of(model, counts, measure) for measure in measures]
     series = [one for one, _ in found]
     observed = roles.observed_names(model, measures)
     own = ObservationParameters(model, options, series, {*observed, *model.structure.parameters})
-    observation = observation_model(own, counts)
+    observation = observation_model(own, counts, by_chance=chance is not None)
     checks.check_used(model, {*observed, *own.used}.union(*(one.mentioned for one in measures)))
     checks.check_priors(model)
     problem = Problem(
@@ -37,12 +43,26 @@ def pose_problem(model: Model, counts: Counts, options: FitOptions) -> Problem:
         observation=observation,
         counts=counts,
         options=options,
-        notes=tuple(note for _, notes in found for note in notes),
+        chance=chance,
+        notes=(*(note for _, notes in found for note in notes), *assumed),
     )
     runs.check_times(model, problem.process.fixed)
     problem = with_random_walk(problem)
+    check_chance(problem)
     refusals.check(problem)
     return problem
+
+
+def _chance(model: Model, counts: Counts) -> tuple[Chance | None, list[str]]:
+    if model.dynamics not in BY_CHANCE:
+        return None, []
+    if model.dynamics == "gillespie":
+        refuse("is not for --dynamics gillespie, which is exact.", step=model.step)
+    if model.dynamics == "gillespie" or model.step:
+        return Chance(model.dynamics, model.step), []
+    step = min(counts.interval * time_scale(model, counts), 1 / DAYS_IN[model.time_unit]) / 10
+    note = f"Binomial steps are {step:.6g} {model.time_unit}s long; --step changes that."
+    return Chance(model.dynamics, step), [note]
 
 
 def _process(own: ObservationParameters, counts: Counts, observed: Sequence[str]) -> Process:

@@ -20,6 +20,7 @@ Array = np.ndarray
 _BASIC = ("R0", "infectious_period")
 _EFFECTIVE = ("R_effective", "growth_rate")
 COURSE = ("peak_time", "peak_size", "total_infected")
+TOTALS = ("reported_total", "true_total")
 STANDARD = ("R0", "R_effective", "growth_rate", "infectious_period", *COURSE)
 _COURSE_TOLERANCE = 3e-7
 _SIGNED = ("growth_rate", "peak_time")
@@ -43,6 +44,8 @@ class Derived:
         names = [name for name in STANDARD if name in names]
         names += [name for name in (problem.process.solved, *problem.process.filled) if name]
         names += [name for step in problem.observation.steps for name in step.quantities]
+        if problem.chance:  # the course of this outbreak does not follow from a point
+            names = [name for name in names if name.partition(".")[0] not in (*COURSE, *TOTALS)]
         until = (
             None
             if problem.options.until is None

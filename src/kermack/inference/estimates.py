@@ -5,6 +5,8 @@ from __future__ import annotations
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.parameters.roles import structural_roles
 from kermack.inference.problem import Problem
@@ -69,3 +71,12 @@ def unit_of(problem: Problem, name: str) -> str:
     if role == un.TIME or base == "peak_time":
         return f"{time}s" + (" from the start" if problem.model.clock.origin is not None else "")
     return f"{time}s" if role == un.DURATION or base == "infectious_period" else ""
+
+
+def of_draws(values: np.ndarray, unit: str = "") -> Estimate:
+    """The median and the central 95%, unless too many draws have no value."""
+    usable = values[np.isfinite(values)]
+    if len(usable) < 0.9 * len(values):
+        return Estimate(None, None, None, unit)
+    middle, low, high = np.quantile(usable, [0.5, 0.025, 0.975]).tolist()
+    return Estimate(middle, low, high, unit)

@@ -10,11 +10,13 @@ from kermack import options
 from kermack.data.cells import fold
 from kermack.data.selection import KINDS, listed
 from kermack.errors import InputError
+from kermack.inference.likelihood.particle import MOST_PARTICLES
 from kermack.inference.observation.noise import FAMILIES
 from kermack.language.syntax.parser import canonical
 from kermack.units import When
 
 METHODS = ("mle", "ls", "bayes")
+LIKELIHOODS = ("linear-noise", "particle")
 
 
 @dataclass(frozen=True)
@@ -31,6 +33,8 @@ class FitOptions:
     weekday_effect: bool = False
     until: When | None = None
     seed: int | None = None
+    likelihood: str | None = None
+    particles: int | None = None
 
     @staticmethod
     def take(given: dict[str, Any]) -> FitOptions:
@@ -44,7 +48,19 @@ class FitOptions:
             raise InputError("--method ls has no choice of --noise. Leave out one of the two.")
         if vary is not None and len(options.names(vary)) != 1:
             raise InputError("--vary takes the name of one parameter.")
+        likelihood, particles = given.pop("likelihood", None), given.pop("particles", None)
+        if particles is not None:
+            if likelihood == "linear-noise":
+                raise InputError(
+                    "--particles is for --likelihood particle. Leave out one of the two."
+                )
+            likelihood = likelihood or "particle"
+            particles = options.whole("particles", particles, 2, MOST_PARTICLES)
         return FitOptions(
+            likelihood=None
+            if likelihood is None
+            else options.one_of("likelihood", likelihood, LIKELIHOODS),
+            particles=particles,
             series=series,
             method=method,
             noise=noise and options.one_of("noise", noise, FAMILIES),

@@ -20,9 +20,15 @@ def fitted_model(problem: Problem, point: np.ndarray, warnings: Sequence[Notice]
     values = process.bind(point[None]).values
     names = (*process.values(point[None]), process.solved or "", *process.filled)
     texts = {n: literal(np.squeeze(values[n])) for n in names if n in model.structure.inputs}
+    if problem.chance:  # it has whole people, and at least one to start the outbreak
+        for name in texts.keys() & {"N", *model.compartments}:
+            size = np.round(np.squeeze(values[name]))
+            texts[name] = literal(size + (name == process.seed and not size.any()))
     if walk := walk_of(process):
         for value, time in zip(walk.values(point)[1:], walk.knots, strict=True):
             texts[walk.name] += f", {literal(value)} from {literal(time)}"
-    bare = model.changed(values={}, priors={}, sources=model.sources + problem.counts.sources)
+    bare = problem.given_model.changed(
+        values={}, priors={}, sources=model.sources + problem.counts.sources
+    )
     found = bare.set(*(f"{name} = {text}" for name, text in texts.items()))
     return from_a_fit(without_unused(found), warnings, problem.counts.unit)

@@ -89,12 +89,17 @@ class Process:
             name: seed * share(name) / np.maximum(share(self.seed), 1e-12) for name in self.filled
         }
 
-    def solve(self, bound: BoundModel, times: np.ndarray, tolerance: float = TOLERANCE) -> Solution:
-        """Runs that start with negative sizes, or whose times are out of order, have NaN."""
-        packed = bound.runs()
-        usable = packed.initial.min(axis=1) >= 0
+    def can_start(self, bound: BoundModel, packed: runs.Runs) -> np.ndarray:
+        """For each run, whether no size is negative and its times are in order."""
+        usable: np.ndarray = packed.initial.min(axis=1) >= 0
         if self.model.structure.schedules:
             usable &= np.ravel(runs.times_in_order(self.model, bound.values))
+        return usable
+
+    def solve(self, bound: BoundModel, times: np.ndarray, tolerance: float = TOLERANCE) -> Solution:
+        """The course without chance. Runs that cannot start have NaN."""
+        packed = bound.runs()
+        usable = self.can_start(bound, packed)
         if not usable.all():
             packed.initial[~usable] = 0.0
         method = bound.method(tolerance=tolerance, patience=_PATIENCE, stiff=self.stiff, lanes=True)

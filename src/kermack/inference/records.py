@@ -13,6 +13,7 @@ from kermack.data.counts import Counts
 from kermack.inference.assembly import pose_problem
 from kermack.inference.estimates import Estimate
 from kermack.inference.fit_options import FitOptions
+from kermack.inference.likelihood.corrected import Correction
 from kermack.inference.parameters.unknowns import Unknowns
 from kermack.inference.problem import Problem
 from kermack.inference.uncertainty import Posterior, Profiles, Uncertainty, WalkDraws
@@ -24,12 +25,20 @@ Array = np.ndarray
 Record = dict[str, Any]
 
 
+def migrated(record: Record) -> Record:
+    """A record of any version, with what later versions have added."""
+    results = {"likelihood": {"method": "deterministic"}, **record["results"]}
+    return {"particles": None, "correction": None, **record, "results": results}
+
+
 def of_problem(problem: Problem) -> Record:
-    counts = problem.counts
+    counts, chance = problem.counts, problem.chance
     return {
-        "model": to_record(problem.model),
+        "model": to_record(problem.given_model),
         "options": vars(problem.options),
         "stiff": problem.process.stiff,
+        "particles": chance and chance.particles,
+        "correction": chance and chance.correction and vars(chance.correction),
         "data": {
             "name": counts.name,
             "time": [counts.label(time) for time in counts.times],
@@ -46,6 +55,14 @@ def to_problem(record: Record, paths: tuple[Path, ...]) -> Problem:
     problem = pose_problem(
         from_record(record["model"]), _to_counts(record["data"], paths), FitOptions(**given | lists)
     )
+    if problem.chance:
+        own = record["correction"]
+        arrays = own and {
+            k: np.array(v, float) if isinstance(v, list) else v for k, v in own.items()
+        }
+        problem = problem.with_chance(
+            particles=record["particles"], correction=own and Correction(**arrays)
+        )
     return problem.stiff() if record["stiff"] else problem
 
 
@@ -68,7 +85,7 @@ def of_points(points: Array, unknowns: Unknowns) -> Record:
 
 def to_points(values: Record, unknowns: Unknowns) -> Array:
     columns = [np.array(values[name], float) for name in unknowns.names]
-    return unknowns.coordinates(np.stack(columns, axis=-1))
+    return unknowns.coordinates(np.stack(columns, axis=-1)) if columns else np.empty(0)
 
 
 def of_estimates(estimates: Mapping[str, Estimate]) -> list[Record]:
@@ -97,7 +114,7 @@ def to_uncertainty(record: Record, unknowns: Unknowns) -> Uncertainty:
     if results["intervals"] == WalkDraws.kind:
         points = to_points(record["draws"], unknowns)[0, 0]
         return WalkDraws(points, np.array(record["drift_sd_draws"], float))
-    kind = "profile" if results["profiles"] else "curvature"
+    kind = "profile" if results["profiles"] else "curvature" if len(unknowns) else "none"
     profiles = Profiles(kind, results["profiles"], results["threshold"])
     if results["intervals"] == Posterior.kind:
         return Posterior(to_points(record["draws"], unknowns), results["priors"], profiles)

@@ -24,7 +24,7 @@ from kermack.inference.fitted_model import fitted_model
 from kermack.inference.observation.series import Series
 from kermack.inference.problem import Problem
 from kermack.inference.random_walk import RandomWalk, walk_of
-from kermack.inference.uncertainty import Posterior, Profiles, Uncertainty
+from kermack.inference.uncertainty import Evaluation, Posterior, Profiles, Uncertainty
 from kermack.language.model import Model, to_record
 from kermack.result import Notice, Result, plain
 from kermack.units import iso
@@ -52,6 +52,7 @@ class Fit(Result):
     problem: Problem
     point: Array  # the estimates, in the coordinates of the search
     uncertainty: Uncertainty
+    evaluation: Evaluation
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
 
@@ -117,7 +118,7 @@ class Fit(Result):
     @property
     def given_model(self) -> Model:
         """The model before the fit, with the fit's start."""
-        return self.problem.model
+        return self.problem.given_model
 
     @property
     def series(self) -> tuple[Series, ...]:
@@ -226,6 +227,8 @@ class Fit(Result):
         problem, model = self.problem, self.problem.model
         found: dict[str, Any] = {
             "model": model.name,
+            "dynamics": self.given_model.dynamics,
+            "step": self.given_model.step,
             "method": problem.options.method,
             "noise": None if problem.options.method == "ls" else problem.observation.family,
             "intervals": self.uncertainty.kind,
@@ -243,6 +246,7 @@ class Fit(Result):
             "parameters": {name: one.to_dict() for name, one in self.parameters.items()},
             "derived": {name: one.to_dict() for name, one in self.derived.items()},
             "log_likelihood": self.log_likelihood,
+            "likelihood": vars(self.evaluation),
             "aic": self.aic,
             "sum_of_squares": self.sum_of_squares,
             "observations": len(problem.observation.y),
@@ -270,6 +274,7 @@ class Fit(Result):
             "log_likelihood": self.log_likelihood,
             "aic": self.aic,
             "sum_of_squares": self.sum_of_squares,
+            "likelihood": vars(self.evaluation),
             **own,
             "warnings": [vars(warning) for warning in self.warnings],
             "notes": self.notes,
@@ -301,6 +306,7 @@ def _from_record(record: dict[str, Any], paths: tuple[Path, ...] = ()) -> Fit:
         problem=problem,
         point=records.to_points(record["values"], problem.unknowns),
         uncertainty=records.to_uncertainty(record, problem.unknowns),
+        evaluation=Evaluation(**results["likelihood"]),
         warnings=tuple(Notice(**warning) for warning in results["warnings"]),
         notes=tuple(results["notes"]),
     )
@@ -309,7 +315,7 @@ def _from_record(record: dict[str, Any], paths: tuple[Path, ...] = ()) -> Fit:
 def open_fit(path: Path) -> Fit:
     """The fit that was saved at `path`."""
     with saved_file.opened(path) as record:
-        return _from_record(record, (path.resolve(),))
+        return _from_record(records.migrated(record), (path.resolve(),))
 
 
 def as_fit(source: object) -> Fit | None:

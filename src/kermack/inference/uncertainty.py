@@ -55,3 +55,13 @@ class WalkDraws:
 
 
 Uncertainty = Profiles | Posterior | WalkDraws
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """How the log-likelihood was worked out. The other fields are for particle filters."""
+
+    method: str
+    particles: int | None = None
+    replicates: int | None = None
+    standard_error: float | None = None

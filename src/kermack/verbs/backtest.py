@@ -29,6 +29,8 @@ def backtest(
     cumulative: Columns = None,
     method: str | None = None,
     noise: str | None = None,
+    likelihood: str | None = None,
+    particles: int | None = None,
     estimate: Names = None,
     under_reported: bool = False,
     vary: str | None = None,
@@ -67,7 +69,7 @@ def backtest(
     Each forecast sees only the `window` rows up to its origin. Any other keyword is a setting.
     """
     given = keywords(locals(), without=["ahead", "origins", "window"])
-    request = FitRequest.of("backtest", given).following(model, settings)
+    request = FitRequest.of("backtest", given, [model], settings).following(model, settings)
     refuse("is for fit and forecast. Choose a region with --where.", by=request.by)
     refuse("ends a fit's totals, and a backtest has none.", until=request.options.until)
     ahead = whole("ahead", ahead, most=MOST_AHEAD)

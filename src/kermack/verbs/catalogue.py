@@ -65,7 +65,7 @@ MODEL = (
         "dynamics",
         str,
         "KIND",
-        "ode (the default) or discrete; in simulate also gillespie or binomial.",
+        "ode (the default) or discrete; by chance, gillespie or binomial.",
     ),
     Flag("step", float, "H", "The step of discrete or binomial dynamics, or of --solver."),
     Flag(
@@ -90,7 +90,19 @@ FITTING = (
         "noise",
         str,
         "FAMILY",
-        "negbin (the default for whole counts), poisson, normal or lognormal.",
+        "negbin, poisson, normal or lognormal; with chance also none, binomial or mixed.",
+    ),
+    Flag(
+        "likelihood",
+        str,
+        "linear-noise|particle",
+        "The filter of a fit with chance. Default: what suits the counts.",
+    ),
+    Flag(
+        "particles",
+        int,
+        "K",
+        "The particles of a filter. Default: what a pilot run shows to be needed.",
     ),
     Flag("estimate", MANY, "NAMES", "Also estimate N, or names that have a value."),
     Flag("under_reported", bool, None, "Estimate the share of cases that is reported."),
@@ -124,6 +136,16 @@ _DATA = (*KINDS, *FITTING, *READING, *MODEL, SEED, *SHARING)
 
 
 EXECUTOR = Flag("executor", None, None, "A concurrent.futures executor to share the work out on.")
+
+
+# These came after models could have such names, so as keywords they give way to a model's own.
+YIELDING = ("likelihood", "particles")
+
+
+class Flagged(NamedTuple):
+    """The value of a flag of the command, which is an option whatever names the model has."""
+
+    value: Any
 
 
 class Verb(NamedTuple):

@@ -9,6 +9,7 @@ from typing import Any
 
 from kermack import files
 from kermack.data.formats.containers import DataLike
+from kermack.engine.method import BY_CHANCE
 from kermack.errors import InputError
 from kermack.files import PathLike
 from kermack.inference.comparison import Comparison, ranked
@@ -46,6 +47,8 @@ def compare(
     cumulative: Columns = None,
     method: str | None = None,
     noise: str | None = None,
+    likelihood: str | None = None,
+    particles: int | None = None,
     estimate: Names = None,
     under_reported: bool = False,
     vary: str | None = None,
@@ -87,9 +90,9 @@ def compare(
     A setting applies to the models that use it, and `save` keeps the best fit.
     Any other keyword is a setting.
     """
-    request = FitRequest.of("compare", keywords(locals(), without=["save"]))
+    given, named = keywords(locals(), without=["save"]), _named(models)
+    request = FitRequest.of("compare", given, list(named.values()), settings)
     refuse("is for fit and forecast. Choose a region with --where.", by=request.by)
-    named = _named(models)
     for source in named.values():
         request = request.following(source, settings)
     layer = read_settings(settings, request.values)
@@ -102,6 +105,8 @@ def compare(
             raise item.place.error(f"None of these models uses '{item.name}'.")
     bare = replace(request, values={})
     opened = {name: bare.open(model, tuple(own[name])) for name, model in opened.items()}
+    if all(model.dynamics in BY_CHANCE for model in opened.values()):
+        request = request.approximate_unless_asked("every model needs the same one")
     first = request.task(next(iter(opened.values())), data)
     if save is not None:
         files.check_output(

@@ -27,6 +27,8 @@ def fit(
     cumulative: Columns = None,
     method: str | None = None,
     noise: str | None = None,
+    likelihood: str | None = None,
+    particles: int | None = None,
     estimate: Names = None,
     under_reported: bool = False,
     vary: str | None = None,
@@ -68,7 +70,9 @@ def fit(
     Say what the counts are with `prevalence`, `incidence` or `cumulative`. The result is a `Fit`,
     or with `by` it is `Regions`. Any other keyword is a setting.
     """
-    request = FitRequest.of("fit", keywords(locals(), without=["save"])).following(model, settings)
+    request = FitRequest.of(
+        "fit", keywords(locals(), without=["save"]), [model], settings
+    ).following(model, settings)
     opened = request.open(model, settings)
     if request.by:
         return request.by_region(opened, data, _fit_region, save=save)

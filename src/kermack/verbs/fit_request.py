@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Mapping
+import re
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -14,7 +15,8 @@ from kermack.data.cells import shown
 from kermack.data.counts import Counts
 from kermack.data.formats.containers import DataLike
 from kermack.data.loading import load, load_each
-from kermack.data.selection import Selection, pairs
+from kermack.data.selection import KINDS, Selection, pairs
+from kermack.engine.method import BY_CHANCE
 from kermack.errors import InputError, listing
 from kermack.files import PathLike
 from kermack.inference.fit_options import FitOptions
@@ -23,11 +25,13 @@ from kermack.inference.result import as_fit
 from kermack.inference.task import FitTask
 from kermack.language.model import Model
 from kermack.language.settings import read_settings
-from kermack.language.sources import ModelLike
+from kermack.language.sources import ModelLike, open_source
 from kermack.language.syntax.statements import Definition
 from kermack.options import refuse, seed_or_new
 from kermack.result import Result
+from kermack.verbs.catalogue import VERBS, YIELDING, Flagged
 
+_FLAGS = {flag.name for flag in VERBS["fit"].flags}
 MODEL_OPTIONS = ("contact_matrix", "start", "dynamics", "step")
 
 
@@ -48,8 +52,15 @@ class FitRequest:
     notes: tuple[str, ...] = ()
 
     @staticmethod
-    def of(verb: str, given: Mapping[str, Any]) -> FitRequest:
-        rest = dict(given)
+    def of(
+        verb: str, given: Mapping[str, Any], models: Sequence[ModelLike], settings: tuple[str, ...]
+    ) -> FitRequest:
+        own = _of_the_models(given, models, settings)
+        rest = {
+            name: v.value if isinstance(v, Flagged) else v
+            for name, v in given.items()
+            if name not in own
+        }
         chosen, selection = FitOptions.take(rest), Selection.take(rest)
         if chosen.method == "bayes" and chosen.seed is None:
             chosen = replace(chosen, seed=seed_or_new(None))
@@ -65,7 +76,7 @@ class FitRequest:
             model_options=model_options,
             by=by,
             set_from=set_from,
-            values=rest,
+            values=rest | own,
             **sharing,
         )
 
@@ -87,7 +98,20 @@ class FitRequest:
         opened = open_model(self.to_be_fitted(source), settings, self.values, **self.model_options)
         for name in self._stated(settings) & dict(self.set_from).keys():
             raise InputError(f"'{name}' has a value, and --set-from gives it another. Keep one.")
-        return deterministic(opened, self.verb).changed(fit_warnings=None)
+        if opened.dynamics not in BY_CHANCE:
+            opened = deterministic(opened, self.verb)
+        return opened.changed(fit_warnings=None)
+
+    def approximate_unless_asked(self, reason: str) -> FitRequest:
+        """The request with the linear-noise likelihood, if none was chosen."""
+        if self.options.likelihood:
+            return self
+        note = f"The likelihood is the linear-noise approximation, since {reason}. --likelihood particle is exact."
+        return replace(
+            self,
+            options=replace(self.options, likelihood="linear-noise"),
+            notes=(*self.notes, note),
+        )
 
     def to_be_fitted(self, source: ModelLike) -> ModelLike:
         """A fit stands for the model that was fitted, unless --estimate says what to free."""
@@ -180,6 +204,24 @@ class FitRequest:
                 yield pool
             finally:
                 pool.shutdown(wait=False, cancel_futures=True)
+
+
+def _of_the_models(
+    given: Mapping[str, Any], models: Sequence[ModelLike], settings: tuple[str, ...]
+) -> dict[str, Any]:
+    """The keywords that are spelled like a later option, and that a model or a setting mentions."""
+    found = {name: given[name] for name in YIELDING if given.get(name) is not None}
+    found = {n: v for n, v in found.items() if v is not False and not isinstance(v, Flagged)}
+    if not found:
+        return {}
+    texts = [*(open_source(model).text for model in models), *settings]
+    texts += [
+        str(v)
+        for n, v in given.items()
+        if n in KINDS or (isinstance(v, str) and n not in found and n not in _FLAGS)
+    ]
+    words = set(re.findall(r"\w+", re.sub("#.*", "", "\n".join(map(str, texts)))))
+    return {name: value for name, value in found.items() if name in words}
 
 
 def _columns_of(data: DataLike, selection: Selection) -> list[str]:

@@ -38,6 +38,8 @@ def forecast(
     cumulative: Columns = None,
     method: str | None = None,
     noise: str | None = None,
+    likelihood: str | None = None,
+    particles: int | None = None,
     estimate: Names = None,
     under_reported: bool = False,
     vary: str | None = None,
@@ -89,7 +91,7 @@ def forecast(
         return _from_fit(
             model, settings, ahead, for_hubs, {**given, "window": window, "save": save}
         )
-    request = FitRequest.of("forecast", given).following(model, settings)
+    request = FitRequest.of("forecast", given, [model], settings).following(model, settings)
     opened, work = request.open(model, settings), partial(from_data, ahead, window, for_hubs)
     if request.by:
         return request.by_region(opened, data, work, save=save, lists_errors=not for_hubs)

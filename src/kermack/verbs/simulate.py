@@ -9,7 +9,7 @@ from kermack.binding.bound_model import BoundModel
 from kermack.binding.opening import open_model
 from kermack.binding.values import bind
 from kermack.data.formats.containers import DataLike
-from kermack.engine.method import Method
+from kermack.engine.method import BY_CHANCE, Method
 from kermack.language.model import Model
 from kermack.language.sources import ModelLike
 from kermack.options import positive, refuse, seed_or_new, whole
@@ -73,7 +73,7 @@ def simulate(
     bound = bind(opened.changed(sources=opened.sources + paths) if paths else opened, columns)
     end = None if until is None else bound.model.clock.until(until, opened.time_unit)
     spacing = None if every is None else positive("every", every)
-    if opened.dynamics in ("gillespie", "binomial"):
+    if opened.dynamics in BY_CHANCE:
         refuse("is for the ODE.", solver=solver, tolerance=tolerance)
         with chosen_executor(executor, scheduler) as pool:
             ensemble = _ensemble(bound, runs, seed, workers, pool)

@@ -59,11 +59,6 @@ def _check_numbers(problem: Problem) -> None:
         for u in unknowns
         if u.role not in (un.KNOT, un.DISPERSION if problem.options.method == "ls" else "")
     ]
-    if not len(unknowns.moving):
-        raise InputError(
-            "Every parameter and the infected have a value, so there is nothing to estimate. Leave "
-            "a value out, or free it with --estimate."
-        )
     if len(counted) > MOST_UNKNOWNS:
         raise InputError(
             f"A fit is limited to {MOST_UNKNOWNS} unknowns, and this has {len(counted)}. Fix some."
@@ -130,6 +125,8 @@ def _check_grid(problem: Problem) -> None:
 
 def check_reachable(problem: Problem, point: np.ndarray) -> None:
     """A count where the model has exactly none has no likelihood, whatever the estimates."""
+    if problem.chance:
+        return
     bound = problem.process.bind(point[None])
     expected = problem.deterministic.expected_from(bound)[0]
     impossible = (

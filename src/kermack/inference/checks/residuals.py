@@ -15,9 +15,10 @@ _RARE = 3.1  # a normal deviate that chance exceeds once in a thousand
 _UNCOMMON = 2.3  # and once in a hundred
 
 
-def about_residuals(problem: Problem, point: np.ndarray, expected: np.ndarray) -> Iterator[Notice]:
+def about_residuals(
+    problem: Problem, point: np.ndarray, expected: np.ndarray, residuals: np.ndarray
+) -> Iterator[Notice]:
     dispersion = np.broadcast_to(problem.deterministic.dispersion(point[None])[0], expected.shape)
-    residuals = problem.observation.noise.residuals(expected, dispersion)
     # Where almost nothing is expected and nothing is seen, a residual's sign says nothing.
     telling = (
         (expected >= 1) | (problem.observation.y > 0)
@@ -34,14 +35,15 @@ def about_residuals(problem: Problem, point: np.ndarray, expected: np.ndarray) -
             continue
         spare = max(len(own) - len(problem.unknowns.moving) / len(problem.observation.series), 1.0)
         ratio = float(own @ own) / spare
+        allowed = "chance with this noise" if problem.chance else "Poisson noise"
         if (
-            problem.observation.family == "poisson"
+            problem.observation.noise.parameter is None
             and ratio > 1.5
             and _chi_squared_deviate(ratio, spare) > _RARE
         ):
             yield Notice(
                 "poor-fit",
-                f"{column} scatters {math.sqrt(ratio):.2g} times as much as Poisson noise allows, "
+                f"{column} scatters {math.sqrt(ratio):.2g} times as much as {allowed} allows, "
                 "so the intervals are too narrow. Use --noise negbin.",
             )
         elif ratio > 0.3 and _has_runs(own, problem.observation.family, dispersion[rows]):
@@ -56,7 +58,7 @@ def about_residuals(problem: Problem, point: np.ndarray, expected: np.ndarray) -
                 f"something and the intervals are too narrow. Try {remedy}, --under-reported or "
                 "--estimate N, or another model.",
             )
-        elif problem.observation.family == "negbin" and dispersion[rows].max() > 1.5:
+        elif problem.observation.noise.counts_only and dispersion[rows].max() > 1.5:
             yield Notice(
                 "poor-fit",
                 f"The noise in {column} is larger than the curve itself (overdispersion "
@@ -67,7 +69,7 @@ def about_residuals(problem: Problem, point: np.ndarray, expected: np.ndarray) -
 
 def _has_runs(residuals: np.ndarray, family: str, dispersion: np.ndarray) -> bool:
     """Much noise is itself a sign of a misfit, so less evidence is asked for with it."""
-    limit = _UNCOMMON if family == "negbin" and dispersion.max() > 0.5 else _RARE
+    limit = _UNCOMMON if family in ("negbin", "mixed") and dispersion.max() > 0.5 else _RARE
     return _runs_deviate(residuals) < -limit or _lag_deviate(residuals) > limit + 0.5
 
 

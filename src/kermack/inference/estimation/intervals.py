@@ -75,6 +75,8 @@ class Intervals:
 
 def threshold_of(problem: Problem) -> float:
     """For least squares it is the F test's, which allows for not knowing the noise."""
+    if problem.chance and problem.chance.correction:  # as in Ionides and others (2017)
+        return math.sqrt(Z**2 + problem.chance.correction.allowance)
     if problem.options.method != "ls":
         return Z
     from scipy.special import stdtrit
@@ -108,7 +110,7 @@ def find_intervals(problem: Problem, optima: Searches) -> Intervals:
 def is_exact(problem: Problem, optima: Searches) -> bool:
     """Whether the counts have no noise, as simulated ones may not, so that no profile is smooth."""
     noise = problem.observation.noise
-    if noise.counts_only or not problem.unknowns.positions(un.DISPERSION):
+    if problem.chance or noise.counts_only or not problem.unknowns.positions(un.DISPERSION):
         return False
     size = 1.0 if problem.observation.family == "lognormal" else np.abs(problem.observation.y).max()
     return bool(
@@ -188,7 +190,7 @@ def _all_sides(
     errors = np.sqrt(np.diag(covariance(start[2])))[objective.unknowns.moving]
     later = (
         [key for key in keys if isinstance(key, str) and key in COURSE]
-        if errors.max() > 0.7
+        if errors.max(initial=0.0) > 0.7
         else []
     )
     sides = profile(

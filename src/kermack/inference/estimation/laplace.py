@@ -15,7 +15,7 @@ import numpy as np
 from kermack.errors import ComputationError
 from kermack.inference.estimation.objective import COARSE, Objective
 from kermack.inference.estimation.optimiser import Searches, minimise
-from kermack.inference.estimation.search import search, with_noise
+from kermack.inference.estimation.search import for_likelihood, search
 from kermack.inference.likelihood.log_squares import LogSquares
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.problem import Problem
@@ -66,8 +66,8 @@ def _integrated(
 ) -> WalkPosterior:
     form = _roughness(process)
     scale = (process.walk.interval * DAYS_IN[problem.model.time_unit] / 7) ** 0.5
-    point, step = with_noise(problem, _followed(problem, process, form)[None])[0], 0.15 * scale
-    dispersions = problem.unknowns.marks(un.DISPERSION)
+    point, step = for_likelihood(problem, _followed(problem, process, form)[None])[0], 0.15 * scale
+    dispersions = np.isin(range(len(point)), problem.likelihood.dispersions)
     moved = np.inf
     for done in range(9):
         objective = Objective(problem.likelihood, roughness=form / step**2, free=~dispersions)
@@ -137,7 +137,7 @@ class _Linearised:
         self.objective, self.form, self.steps = objective, form, steps
         self.point, self.features = optimum.points[0].copy(), optimum.features[0]
         self.jacobian = objective.jacobian(optimum.points, optimum.features, np.zeros(1, int))[0]
-        self.dispersions = objective.unknowns.marks(un.DISPERSION)
+        self.dispersions = np.isin(range(len(self.point)), objective.likelihood.dispersions)
         self.usual = np.log(_USUAL_STEP * steps[0] / _STEPS[0])
 
     def at(self, steps: Array, dispersions: Array) -> tuple[Array, Array, Array, Array]:

@@ -79,6 +79,8 @@ class Objective:
     def jacobian(self, points: Array, features: Array, rows: Array) -> Array:
         """(points, unknowns, features). Where one side cannot be run, the other is used."""
         moving = self.likelihood.moving[self.free[self.likelihood.moving]]
+        if not len(moving):
+            return np.zeros((*points.shape, features.shape[1]))
         (count, size), step = points.shape, self.precision.step
         signs = np.array([1.0, -1.0] if self.precision.central else [1.0])
         steps = step * signs[:, None, None] * np.eye(size)[moving]

@@ -11,7 +11,9 @@ from kermack.inference.estimation.starts import likely_points
 from kermack.inference.parameters.priors import priors_for
 from kermack.inference.problem import Problem
 
-_DRAWS, _PROPOSALS, _ENOUGH = 1000, 4000, 500
+_DRAWS = 1000
+_PROPOSALS, _ENOUGH = 4000, 500
+_WITH_CHANCE = 0.25  # of those: a point costs more, and the paths add scatter of their own
 
 
 def approximate_posterior(problem: Problem, point: np.ndarray) -> np.ndarray:
@@ -19,7 +21,9 @@ def approximate_posterior(problem: Problem, point: np.ndarray) -> np.ndarray:
 
     They come by importance resampling near a Gaussian, and from the sampler elsewhere.
     """
-    seed = problem.options.seed or 0
+    if not len(point):
+        return np.empty((_DRAWS, 0))
+    seed, effort = problem.options.seed or 0, _WITH_CHANCE if problem.chance else 1.0
     typical = np.median(likely_points(problem, 64, np.random.default_rng(0)), axis=0)
     prior = priors_for(problem.unknowns, typical, as_bounds=True)
     objective, rng = (
@@ -32,15 +36,15 @@ def approximate_posterior(problem: Problem, point: np.ndarray) -> np.ndarray:
         prior.bounds,
     )
     for _ in range(3):
-        points = proposal.draw(_PROPOSALS, rng)
+        points = proposal.draw(int(effort * _PROPOSALS), rng)
         points = points[((points >= low) & (points <= high)).all(axis=1)]
         log_weights = -objective.at(points) - proposal.log_density(points)
         weights = np.exp(log_weights - log_weights.max())
         weights /= weights.sum()
         chosen = points[rng.choice(len(points), _DRAWS, p=weights)]
-        if 1 / (weights @ weights) > _ENOUGH:
+        if 1 / (weights @ weights) > effort * _ENOUGH:
             return np.asarray(chosen)
-        if 1 / (weights @ weights) < 10 * len(point):
+        if 1 / (weights @ weights) < effort * 10 * len(point):
             break
         proposal = Mixture.fitted(chosen, 3, rng)
     from kermack.inference.estimation.sampler import sample

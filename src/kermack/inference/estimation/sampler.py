@@ -176,7 +176,9 @@ def sample(
         for stream in np.random.SeedSequence(seed).spawn(ENSEMBLES)
     ]
     # Threads pay only where the engine, which frees the interpreter, takes most of the time.
-    is_heavy = len(problem.observation.times) * problem.model.structure.width > 150
+    is_heavy = (
+        problem.chance or len(problem.observation.times) * problem.model.structure.width > 150
+    )
     with ExitStack() as stack:
         pool = (
             stack.enter_context(ThreadPoolExecutor(workers)) if workers > 1 and is_heavy else None

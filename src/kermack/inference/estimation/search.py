@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +30,8 @@ class SearchResult(NamedTuple):
 
 def search(problem: Problem, roughly: bool = False) -> SearchResult:
     """The starts are the same every time, so a fit does not depend on a seed."""
+    if not len(problem.unknowns.moving):
+        return _of_noise_alone(problem)
     size = len(problem.unknowns.moving) + 3 * len(
         problem.unknowns.positions(un.TIME, un.REAL, un.OTHER)
     )
@@ -53,13 +56,13 @@ def search(problem: Problem, roughly: bool = False) -> SearchResult:
     chosen = [_distinct(improved.points[np.isfinite(improved.values)])[: 1 + kept // 3]]
     chosen.append(points[np.argsort(squares)[: 1 + kept // 4]])
     optima = minimise(
-        objective, with_noise(problem, np.concatenate(chosen)), ROUNDS, ENOUGH, compete=True
+        objective, for_likelihood(problem, np.concatenate(chosen)), ROUNDS, ENOUGH, compete=True
     ).ranked()
     if not np.isfinite(optima.values[0]):
         return _without_any_run(problem, points)
     if len(others := across_sizes(problem, optima.points[0])):
         others = minimise(rough, others, 6 + 4 * size, 0.03, compete=True).ranked().points
-        others = with_noise(problem, _distinct(others)[: 1 + kept // 3])
+        others = for_likelihood(problem, _distinct(others)[: 1 + kept // 3])
         optima = minimise(
             objective, np.vstack([optima.points, others]), ROUNDS, ENOUGH, compete=True
         ).ranked()
@@ -71,7 +74,32 @@ def _distinct(points: np.ndarray) -> np.ndarray:
     return np.asarray(points[~np.tril(near, -1).any(axis=1)])
 
 
-def with_noise(problem: Problem, points: np.ndarray) -> np.ndarray:
+def _of_noise_alone(problem: Problem) -> SearchResult:
+    """Every value of the model is given."""
+    unknowns = problem.unknowns
+    start = unknowns.coordinates(np.array([[unknown.likely[0] for unknown in unknowns]]))
+    optima = minimise(Objective(problem.likelihood), for_likelihood(problem, start), ROUNDS, ENOUGH)
+    if not np.isfinite(optima.values).any():
+        return _without_any_run(problem, start)
+    return SearchResult(problem, optima.ranked(), start[0])
+
+
+def for_likelihood(problem: Problem, points: np.ndarray) -> np.ndarray:
+    """Starts from points whose course follows the counts.
+
+    With chance an outbreak needs a whole person to start, and the misfit may be no noise at all.
+    """
+    points, unknowns = _with_noise(problem, points), problem.unknowns
+    if not problem.chance:
+        return points
+    points = np.where(unknowns.marks(un.SEED), np.maximum(points, math.log(0.5)), points)
+    if not (noise := unknowns.marks(un.DISPERSION)).any():
+        return unknowns.clipped(points)
+    less = np.maximum(unknowns.low, points - 8.0)
+    return unknowns.clipped(np.vstack([points - noise, np.where(noise, less, points)]))
+
+
+def _with_noise(problem: Problem, points: np.ndarray) -> np.ndarray:
     """`points` with each noise parameter at the size of the misfit."""
     unknowns, noise = problem.unknowns, problem.observation.noise
     if not unknowns.positions(un.DISPERSION):

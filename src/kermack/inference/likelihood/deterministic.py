@@ -46,6 +46,11 @@ class DeterministicLikelihood:
     def slopes(self, points: Array, predictions: Array) -> tuple[Array, Array]:
         return self.observation.noise.pull(predictions, self.dispersion(points))
 
+    def residuals(self, point: Array) -> tuple[Array, Array]:
+        """Each count's expected value, and its distance from that in standard deviations."""
+        expected = self.expected(point[None])[0]
+        return expected, self.observation.noise.residuals(expected, self.dispersion(point[None])[0])
+
     def dispersion(self, points: Array) -> Array:
         return self.observation.dispersion(self.process.values(points), len(points))
 

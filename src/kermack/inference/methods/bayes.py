@@ -12,6 +12,7 @@ from kermack.errors import listing
 from kermack.inference.checks.identifiability import undetermined
 from kermack.inference.estimates import Estimate, unit_of
 from kermack.inference.estimation.objective import Objective
+from kermack.inference.estimation.particles import reweighted
 from kermack.inference.estimation.sampler import LEAST_DRAWS, MOST_RHAT, Chains, judge, sample
 from kermack.inference.methods.maximum_likelihood import fit_from, profiled_optimum
 from kermack.inference.parameters.priors import LogPrior, priors_for
@@ -25,13 +26,15 @@ _LIKE_ITS_PRIOR = 0.12  # the largest gap between the two distribution functions
 
 def fit_by_bayes(problem: Problem, workers: int) -> Fit:
     """The sampler starts from the optima of the likelihood."""
-    found, typical = profiled_optimum(problem)
+    found, typical = profiled_optimum(problem, workers)
     fit = fit_from(found)
     problem, unknowns = fit.problem, problem.unknowns
     assert problem.options.seed is not None and isinstance(fit.uncertainty, Profiles)
     prior = priors_for(unknowns, typical)
     starts = np.vstack([found.point, *found.rivals, typical])
     chains = sample(problem, prior, starts, problem.options.seed, workers)
+    if problem.chance and problem.chance.particles:
+        chains = chains._replace(points=reweighted(problem, chains.points, workers))
     parameters, others = (
         _summarised(problem, draws, chains.points.shape[:3])
         for draws in found.derived.at_draws(chains.points.reshape(-1, len(unknowns)))

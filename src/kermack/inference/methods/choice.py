@@ -4,11 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from kermack.inference.checks.chance import cases_seen
 from kermack.inference.methods.bayes import fit_by_bayes
 from kermack.inference.methods.drift import fit_with_drift
+from kermack.inference.methods.filter_choice import check_affordable
+from kermack.inference.methods.hidden_course import with_hidden_course
 from kermack.inference.methods.maximum_likelihood import fit_by_likelihood
+from kermack.inference.methods.stated import fit_as_stated
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
+from kermack.workers import counting_runs
 
 FitMethod = Callable[[Problem, int], Fit]  # the number is that of the threads that it may use
 
@@ -17,9 +22,16 @@ METHODS: dict[str, FitMethod] = {
     "ls": fit_by_likelihood,
     "bayes": fit_by_bayes,
     "drift": fit_with_drift,
+    "stated": fit_as_stated,
 }
 
 
 def estimate(problem: Problem, workers: int = 1) -> Fit:
     options = problem.options
-    return METHODS["drift" if options.vary else options.method](problem, workers)
+    name = "drift" if options.vary else options.method if len(problem.unknowns) else "stated"
+    if problem.chance is None:
+        return METHODS[name](problem, workers)
+    if options.likelihood == "particle" and not problem.chance.step:
+        check_affordable(problem, cases_seen(problem))
+    with counting_runs("Filters"):
+        return with_hidden_course(METHODS[name](problem, workers), workers)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from kermack.inference.checks.refusals import check_reachable
 from kermack.inference.derived import Derived
 from kermack.inference.estimates import Estimate, unit_of
 from kermack.inference.estimation.laplace import integrate_walk
+from kermack.inference.methods.filter_choice import choose_filter
 from kermack.inference.methods.summing_up import summed_up
 from kermack.inference.problem import Problem
 from kermack.inference.random_walk import DriftingProcess
@@ -23,6 +25,9 @@ _SIZES = ("peak_size", "total_infected", "true_total")
 def fit_with_drift(problem: Problem, workers: int) -> Fit:
     process = problem.process
     assert isinstance(process, DriftingProcess)
+    problem = replace(
+        problem, notes=(*problem.notes, *choose_filter(problem, np.empty(0), workers).notes)
+    )
     found = integrate_walk(problem, process, np.random.default_rng(problem.options.seed or 0))
     point = found.optimum.points[0]
     check_reachable(problem, point)

@@ -12,7 +12,9 @@ from kermack.inference.checks.identifiability import about_estimates
 from kermack.inference.checks.refusals import check_reachable
 from kermack.inference.checks.solver_failures import about_open_sides
 from kermack.inference.estimation.intervals import MOST_PROFILED, Intervals, find_intervals
+from kermack.inference.estimation.particles import corrected
 from kermack.inference.estimation.search import search
+from kermack.inference.methods.filter_choice import choose_filter
 from kermack.inference.methods.summing_up import summed_up
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
@@ -20,7 +22,7 @@ from kermack.inference.uncertainty import Profiles
 
 
 def fit_by_likelihood(problem: Problem, workers: int) -> Fit:
-    fit = fit_from(profiled_optimum(problem)[0])
+    fit = fit_from(profiled_optimum(problem, workers)[0])
     if unused := [u.name for u in problem.unknowns if u.prior and u.prior.family != "uniform"]:
         note = (
             f"The prior of {listing(unused)} serves only as bounds. To weigh it, add --method "
@@ -30,11 +32,13 @@ def fit_by_likelihood(problem: Problem, workers: int) -> Fit:
     return fit
 
 
-def profiled_optimum(problem: Problem) -> tuple[Intervals, np.ndarray]:
+def profiled_optimum(problem: Problem, workers: int) -> tuple[Intervals, np.ndarray]:
     """The best point with its intervals, and the middle of the starting values."""
     problem, optima, typical = search(problem)
     check_reachable(problem, optima.points[0])
-    return find_intervals(problem, optima), typical
+    pilot, notes = choose_filter(problem, optima.points[0], workers)
+    found = find_intervals(replace(problem, notes=(*problem.notes, *notes)), optima)
+    return corrected(found, pilot, workers) if pilot else found, typical
 
 
 def fit_from(found: Intervals) -> Fit:

@@ -9,13 +9,14 @@ import numpy as np
 from kermack.binding.caveats import capped_stays, model_warnings
 from kermack.errors import listing
 from kermack.inference.checks.assumptions import about_assumptions, about_earlier_cases
+from kermack.inference.checks.chance import about_step
 from kermack.inference.checks.residuals import about_residuals
 from kermack.inference.checks.solver_failures import about_course
 from kermack.inference.derived import STANDARD, Derived
 from kermack.inference.estimates import Estimate, unit_of
 from kermack.inference.estimation.objective import Objective
 from kermack.inference.result import Fit
-from kermack.inference.uncertainty import Uncertainty
+from kermack.inference.uncertainty import Evaluation, Uncertainty
 from kermack.result import Notice
 
 
@@ -33,7 +34,7 @@ def summed_up(
     """`freedom` is the effective number of unknowns. `warnings` and `notes` are the method's."""
     problem = derived.problem
     bound = problem.process.bind(point[None])
-    expected = problem.deterministic.expected_from(bound)[0]
+    expected, residuals = problem.residuals(point)
     log_likelihood = -float(Objective(problem.likelihood).at(point[None])[0])
     absent = {name: Estimate(None, None, None, unit_of(problem, name)) for name in STANDARD}
     return Fit(
@@ -45,12 +46,14 @@ def summed_up(
         problem=problem,
         point=point,
         uncertainty=uncertainty,
+        evaluation=Evaluation("linear-noise" if problem.chance else "deterministic"),
         warnings=(
             *warnings,
             *problem.counts.warnings,
             *(model_warnings(bound) if problem.model.structure.groups else capped_stays(bound)),
+            *about_step(problem, bound),
             *about_earlier_cases(problem, bound),
-            *about_residuals(problem, point, expected),
+            *about_residuals(problem, point, expected, residuals),
         ),
         notes=(*_notes(derived, point, others), *notes),
     )

@@ -2,16 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from kermack.inference.observation.measures import FLOW, is_linear
 from kermack.inference.observation.series import Series
 from kermack.language.model import Model
+from kermack.language.syntax import expression as ex
+from kermack.language.syntax.derivative import differentiator
 from kermack.language.syntax.evaluation import CONTACTS, Values, evaluate, evaluate_all
-from kermack.language.syntax.expression import GROUP, TIME
+from kermack.language.syntax.expression import GROUP, TIME, Expr, Name
 from kermack.language.system import lower
+
+EVERYBODY = "@everybody"  # N, where a series is a share of it
+
+
+class LinearForm(NamedTuple):
+    """A true count as `offset` (runs, rows) plus `weights` (runs, rows, quantities) times those."""
+
+    weights: np.ndarray
+    offset: np.ndarray
 
 
 class Counter:
@@ -65,6 +77,53 @@ class Counter:
         return np.asarray(
             found[..., groups].sum(axis=2) if self._by_group[k] else found[..., groups].mean(axis=2)
         )
+
+    def linear(self, k: int) -> Expr | None:
+        """A series' expression as one that is linear in what it counts, if there is one."""
+        expr, everybody = self.series[k].measure.expr, self.structure.quantities["N"]
+        if not self._by_group[k]:
+            expr = ex.rewriter(lambda node: Name(EVERYBODY) if node == everybody else node)(expr)
+        return expr if is_linear(expr, set(self._columns)) else None
+
+    def quantities(self, k: int) -> list[tuple[str, int, int]]:
+        """Each name that a linear series counts, with a group and a quantity of the engine."""
+        expr, width = self.linear(k), self.structure.width
+        assert expr is not None
+        return [
+            (name, group, column * width + group)
+            for name in sorted(expr.names & self._columns.keys())
+            for column in self._columns[name]
+            for group in self.series[k].measure.groups or range(width)
+        ]
+
+    def linear_form(
+        self, k: int, values: Values, runs: int, solve: Callable[[], np.ndarray]
+    ) -> LinearForm:
+        """`solve` gives the course without chance, from which a series takes N if it needs it."""
+        expr, series, width = self.linear(k), self.series[k], self.structure.width
+        assert expr is not None
+        groups, shape = list(series.measure.groups or range(width)), (runs, len(series.ends), width)
+        known: dict[str, object] = dict.fromkeys(self._columns, 0.0)
+        if EVERYBODY in expr.names:
+            solved = solve().reshape(runs, len(self.times), -1, width)[:, self._cells[k][1]]
+            sizes = {name: solved[:, :, own].sum(axis=2) for name, own in self._columns.items()}
+            everybody = evaluate(self.structure.quantities["N"], sizes)
+            known[EVERYBODY] = everybody[..., groups].sum(axis=2, keepdims=True)
+        known |= {name: self._factor(name, values, series) for name in expr.names - known.keys()}
+
+        def by_group(part: Expr) -> np.ndarray:
+            found = np.broadcast_to(evaluate(part, known), shape)
+            mean = found[..., groups].mean(axis=2, keepdims=True)
+            return found if self._by_group[k] else np.broadcast_to(mean, shape)
+
+        slopes = {
+            name: by_group(differentiator(name)(expr)) for name in expr.names & self._columns.keys()
+        }
+        weights = np.stack(
+            [slopes[name][..., group] for name, group, _ in self.quantities(k)], axis=2
+        )
+        offset = by_group(expr)[..., groups].sum(axis=2)
+        return LinearForm(weights, offset if self._by_group[k] else offset / len(groups))
 
     def _factor(self, name: str, values: Values, series: Series) -> object:
         """A value as it is at each row: (runs, rows, groups) after broadcasting."""

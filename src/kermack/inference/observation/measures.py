@@ -40,7 +40,7 @@ class Measure:
             if isinstance(self.expr, Call) and self.expr.function == "+"
             else (self.expr,)
         )
-        return all(isinstance(term, Name) for term in terms)
+        return all(isinstance(term, Name) for term in terms) and len(terms) == len(set(terms))
 
 
 def match_columns(model: Model, series: Sequence[tuple[str, str, str | None]]) -> list[Measure]:

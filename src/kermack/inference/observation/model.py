@@ -30,6 +30,7 @@ class ObservationModel:
     steps: tuple[Step, ...]
     family: str
     dispersions: tuple[str | None, ...]
+    largest: float  # of the counts that were given, whichever rows are in `series`
 
     @cached_property
     def y(self) -> Array:
@@ -62,7 +63,10 @@ class ObservationModel:
 
     def expected(self, values: Values, solved: Array) -> Array:
         """The expected reports (runs, counts), from the engine's output at `times`."""
-        parts = self.counter.true_counts(values, solved)
+        return self.reported(values, self.counter.true_counts(values, solved))
+
+    def reported(self, values: Values, parts: list[Array]) -> Array:
+        """The same from the true counts (runs, rows) of each series."""
         for step in self.steps:
             parts = [step.apply(*pair, values) for pair in zip(parts, self.series, strict=True)]
         return parts[0] if len(parts) == 1 else np.hstack(parts)

@@ -8,16 +8,19 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
+from dataclasses import replace
 from typing import ClassVar
 
 import numpy as np
 
+from kermack.engine.filtering import plan
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.parameters.unknowns import Unknown
 
 LEAST_MEAN = 1e-100  # stands in for an expected count of 0, which would have no likelihood
 _LOG_ROOT_2PI = 0.5 * math.log(2 * math.pi)
 _STIRLING_FROM = 12.0
+_HALF_NOISY = 0.05  # overdispersion times the largest count
 
 Array = np.ndarray
 
@@ -29,6 +32,8 @@ class Noise(ABC):
     parameter: ClassVar[str | None] = None
     power: ClassVar[float] = 1.0  # the variance grows as the parameter to this power
     counts_only: ClassVar[bool] = False
+    filtered_as: ClassVar[int]  # the kind of noise that the filters know it as
+    needs_chance: ClassVar[bool] = False  # it thins whole people, which only chance gives
 
     def __init__(self, y: Array) -> None:
         self.y = y
@@ -36,6 +41,11 @@ class Noise(ABC):
 
     def link(self, mean: Array) -> Array:
         return np.asarray(np.log(np.maximum(mean, LEAST_MEAN)))
+
+    @staticmethod
+    def noisy_share(dispersion: Array, largest: float) -> Array | float:
+        """The chance that a report scatters about its mean, and is not a thinned true count."""
+        return 1.0
 
     @abstractmethod
     def log_density(self, eta: Array, dispersion: Array) -> Array:
@@ -70,6 +80,7 @@ class NegativeBinomial(Noise):
     title = "negative binomial"
     parameter: ClassVar[str | None] = "overdispersion"
     counts_only = True
+    filtered_as = plan.WHOLE
 
     def __init__(self, y: Array) -> None:
         super().__init__(y)
@@ -120,10 +131,44 @@ class Poisson(NegativeBinomial):
         return np.asarray(self.y * eta - np.exp(eta) - self._constant)
 
 
+class Binomial(Poisson):
+    """Each case is seen by chance. Without whole people, as for starting values, it is Poisson."""
+
+    title = "binomial"
+    needs_chance = True
+
+    @staticmethod
+    def noisy_share(dispersion: Array, largest: float) -> Array | float:
+        return 0.0
+
+
+class Exact(Binomial):
+    title = "no"
+
+
+class Mixed(NegativeBinomial):
+    """Binomial at an overdispersion of 0, and negative binomial well before that shows.
+
+    So one parameter leads from exact or thinned counts, through Poisson noise, to any more.
+    """
+
+    title = "binomial to negative binomial"
+    needs_chance = True
+
+    @staticmethod
+    def noisy_share(dispersion: Array, largest: float) -> Array | float:
+        return dispersion / (dispersion + _HALF_NOISY / largest)
+
+    @staticmethod
+    def unknown(largest: float) -> Unknown:
+        return replace(NegativeBinomial.unknown(largest), offset=_HALF_NOISY / largest)
+
+
 class Normal(Noise):
     title = "normal"
     parameter = "noise_sd"
     power = 2.0
+    filtered_as: ClassVar[int] = plan.NORMAL
 
     def link(self, mean: Array) -> Array:
         return mean
@@ -161,6 +206,7 @@ class Lognormal(Normal):
     """The model gives the median."""
 
     title = "lognormal"
+    filtered_as = plan.LOGNORMAL
 
     def link(self, mean: Array) -> Array:
         return Noise.link(self, mean)
@@ -186,6 +232,9 @@ FAMILIES: dict[str, type[Noise]] = {
     "poisson": Poisson,
     "normal": Normal,
     "lognormal": Lognormal,
+    "binomial": Binomial,
+    "none": Exact,
+    "mixed": Mixed,
 }
 
 

@@ -77,27 +77,34 @@ def _bare(name: str) -> str:
     return re.sub(r"\W", "", fold(name))
 
 
-def observation_model(parameters: ObservationParameters, counts: Counts) -> ObservationModel:
+def observation_model(
+    parameters: ObservationParameters, counts: Counts, by_chance: bool
+) -> ObservationModel:
     """Each step adds its own values to `parameters`."""
-    steps = [_reporting(parameters), _weekday_effect(parameters, counts)]
-    family = _family(parameters.options, parameters.series)
+    family = _family(parameters, by_chance)
+    steps = [_reporting(parameters, family), _weekday_effect(parameters, counts)]
     return ObservationModel(
         model=parameters.model,
         series=tuple(parameters.series),
         steps=tuple(step for step in steps if step),
         family=family,
         dispersions=_dispersions(parameters, FAMILIES[family]),
+        largest=max(float(np.abs(one.values).max()) for one in parameters.series) or 1.0,
     )
 
 
-def _family(options: FitOptions, series: Sequence[Series]) -> str:
-    if options.method == "ls":
+def _family(parameters: ObservationParameters, by_chance: bool) -> str:
+    options, series = parameters.options, parameters.series
+    if options.method == "ls" or options.noise:
+        return options.noise or "normal"
+    if not all((one.values % 1 == 0).all() for one in series):
         return "normal"
-    is_whole = all((one.values % 1 == 0).all() for one in series)
-    return options.noise or ("negbin" if is_whole else "normal")
+    is_stated = any(name.partition(".")[0] == "overdispersion" for name in parameters.model.values)
+    is_thinned = all(one.measure.is_plain for one in series) and not options.weekday_effect
+    return "mixed" if by_chance and is_thinned and not is_stated else "negbin"
 
 
-def _reporting(parameters: ObservationParameters) -> Step | None:
+def _reporting(parameters: ObservationParameters, family: str) -> Step | None:
     is_asked = parameters.options.under_reported
     if "reporting" in parameters.taken:
         if is_asked:
@@ -108,7 +115,14 @@ def _reporting(parameters: ObservationParameters) -> Step | None:
     shares = {
         one.measure.column: name
         for one in parameters.series
-        if (name := parameters.add("reporting", one, _SHARE, is_asked))
+        if (
+            name := parameters.add(
+                "reporting",
+                one,
+                _SHARE,
+                is_asked or (family == "binomial" and one.measure.is_plain),
+            )
+        )
     }
     if is_asked and not parameters.unknowns:
         raise InputError(

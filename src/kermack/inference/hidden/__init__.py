@@ -1,0 +1,1 @@
+"""The course that an outbreak took, given its counts, and the courses that it may still take."""
