@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from kermack import options
-from kermack.engine.method import DYNAMICS
+from kermack.engine.method import BY_CHANCE, DYNAMICS
 from kermack.errors import InputError, nearest
 from kermack.language import sources
 from kermack.language.fitted import not_as_fitted
@@ -68,10 +68,15 @@ def _refuse_misspelled_options(source: sources.ModelLike, values: Mapping[str, A
             raise InputError(f"'{name}' is neither an option here nor in the model. {hint}")
 
 
-def deterministic(model: Model, verb: str) -> Model:
-    """`model`, refused if `verb` cannot use its dynamics."""
-    if model.dynamics not in ("ode", "discrete"):
-        raise InputError(f"{verb} takes --dynamics ode or discrete. For chance, use simulate.")
+def deterministic(model: Model, verb: str, asked: str | None = None) -> Model:
+    """`model` without chance, refused if the dynamics that were `asked` for have it."""
+    if asked in BY_CHANCE:
+        raise InputError(
+            f"{verb} takes --dynamics ode or discrete. For chance, use simulate or fit."
+        )
+    if model.dynamics in BY_CHANCE:
+        note = "The model spreads by chance, and this is its course without chance."
+        return model.changed(dynamics="ode", step=None, notes=(*model.notes, note))
     if model.dynamics == "ode" and model.step:
         raise InputError(f"In {verb}, --step goes with --dynamics discrete. An ODE needs none.")
     return model

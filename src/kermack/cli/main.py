@@ -26,9 +26,21 @@ Try:  kermack fit sir boarding-school N=763 I=1 --prevalence in_bed
 """
 
 
+def _number(text: str) -> float:
+    """Such as 0.25, or a fraction such as 1/7."""
+    top, slash, bottom = text.partition("/")
+    try:
+        return float(top) / float(bottom) if slash else float(top)
+    except (ValueError, ZeroDivisionError):
+        raise typer.BadParameter(f"{text!r} is not a valid float, such as 0.25 or 1/7.") from None
+
+
 def _option(flag: Flag) -> inspect.Parameter:
     name = "--" + flag.name.replace("_", "-")
-    option = typer.Option(name, metavar=flag.metavar, help=flag.help, show_default=False)
+    parser = _number if flag.kind is float else None
+    option = typer.Option(
+        name, metavar=flag.metavar, help=flag.help, show_default=False, parser=parser
+    )
     kind, default = (bool, False) if flag.kind is bool else (Optional[flag.kind], None)  # noqa: UP045
     return inspect.Parameter(
         flag.name,

@@ -49,7 +49,7 @@ def generate(system: System, kind: str, lanes: int, columns: int) -> str:
 def generate_values(
     kind: str, exprs: Sequence[Expr], states: Sequence[str], parameters: Sequence[str], lanes: int
 ) -> str:
-    """The module of a function `kind` that writes the value of each expression. It has no groups."""
+    """The module of a function `kind` that writes the value of each expression, without groups."""
     emitter = _Emitter(kind, states, parameters, lanes=lanes, groups=1, columns=0)
     return emitter.finished([emitter.emit(expr) for expr in exprs])
 

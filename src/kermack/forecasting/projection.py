@@ -11,6 +11,7 @@ from kermack.binding.bound_model import BoundModel
 from kermack.errors import ComputationError
 from kermack.forecasting.scores import LEVELS
 from kermack.inference.curves import noisy
+from kermack.inference.hidden.onward import just_after, restarted, run_on
 from kermack.inference.observation.series import Series, model_time
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
@@ -18,6 +19,7 @@ from kermack.inference.uncertainty import WalkDraws
 from kermack.units import DAYS_IN
 
 _PATHS = 2  # futures for each draw of the parameters
+_PATHS_BY_CHANCE = 6  # for each draw of the present, of which there are fewer
 _COUNTS = 4  # observations of each future
 # Where transmission has drifted, growth does not last: this share of log R is left after a week.
 _PERSISTENCE = 0.75
@@ -33,10 +35,17 @@ def future_times(problem: Problem, ahead: int) -> np.ndarray:
 
 def project(fit: Fit, ahead: int) -> np.ndarray:
     """Quantiles (series, ahead, LEVELS) of the counts to come."""
-    problem, rng = fit.problem, np.random.default_rng([fit.problem.options.seed or 0, 1])
+    future, rng = _future(fit.problem, ahead), np.random.default_rng([fit.options.seed or 0, 1])
+    counts = _by_chance(fit, future, rng) if future.chance else _without_chance(fit, future, rng)
+    found = np.quantile(np.maximum(counts, 0.0), LEVELS, axis=0, method="inverted_cdf")
+    return np.asarray(found.T.reshape(len(future.observation.series), ahead, len(LEVELS)))
+
+
+def _future(problem: Problem, ahead: int) -> Problem:
+    """The problem with the rows to come in place of its own."""
     labels = future_times(problem, ahead)
     times = model_time(problem.model, problem.counts, labels)
-    future = problem.observing(
+    return problem.observing(
         [
             Series(
                 one.measure,
@@ -48,33 +57,67 @@ def project(fit: Fit, ahead: int) -> np.ndarray:
             for one in problem.observation.series
         ]
     )
-    points = np.tile(fit.sampled_points, (_PATHS, 1))
-    bound = problem.process.bind(points)
-    if isinstance(fit.uncertainty, WalkDraws):
-        bound = _drifting(
-            fit, bound, np.tile(fit.uncertainty.step_sizes, _PATHS), float(times[-1]), rng
-        )
+
+
+def _without_chance(fit: Fit, future: Problem, rng: np.random.Generator) -> np.ndarray:
+    """Draws (draws, counts), each from a run that begins at the model's start."""
+    process, times = fit.problem.process, fit.problem.observation.times
+    drawn = np.tile(np.arange(len(fit.sampled_points)), _PATHS)
+    points = fit.sampled_points[drawn]
+    bound = process.bind(points)
+    if fit.walk:
+        states = process.solve(bound, times[[0, -1]], 1e-6).values[:, -1]
+        bound = _drifting(fit, bound, drawn, states, future.observation.times[-1], rng)
     expected = future.deterministic.expected_from(bound, 1e-6)
+    usable = np.tile(_usable(expected), _COUNTS)
+    return noisy(future, points[usable], expected[usable], rng)
+
+
+def _by_chance(fit: Fit, future: Problem, rng: np.random.Generator) -> np.ndarray:
+    """Draws (draws, counts), each from a run that goes on from a filtered state."""
+    assert future.chance is not None
+    present, times = fit.present.repeated(_PATHS_BY_CHANCE), future.observation.times
+    bound = fit.problem.process.bind(present.points)
+    terms = future.filter_inputs().terms(bound)
+    if fit.walk:
+        bound = _drifting(fit, bound, present.drawn, present.states, times[-1], rng)
+    now = just_after(present.time)
+    later = np.r_[now, times[times > now]]
+    solved = run_on(
+        restarted(bound, present.states, now), later, future.chance, int(rng.integers(2**31))
+    )
+    at_times = np.maximum(np.arange(len(times)) - (len(times) - len(later)), 0)
+    expected = future.observation.expected(bound.values, solved[:, at_times])
+    usable = np.tile(_usable(expected), _COUNTS)
+    return future.filter_inputs().reports(terms[usable], expected[usable], rng)
+
+
+def _usable(expected: np.ndarray) -> np.ndarray:
+    """The positions of the runs that gave numbers, which must be nearly all."""
     usable = np.isfinite(expected).all(axis=1)
     if usable.mean() < 0.9:
         raise ComputationError(
             f"The model cannot be run forward for {1 - usable.mean():.0%} of the plausible values. "
             "Give the least certain parameters a value."
         )
-    counts = noisy(
-        future, np.tile(points[usable], (_COUNTS, 1)), np.tile(expected[usable], (_COUNTS, 1)), rng
-    )
-    found = np.quantile(np.maximum(counts, 0.0), LEVELS, axis=0, method="inverted_cdf")
-    return np.asarray(found.T.reshape(len(problem.observation.series), ahead, len(LEVELS)))
+    return np.flatnonzero(usable)
 
 
 def _drifting(
-    fit: Fit, bound: BoundModel, steps: np.ndarray, end: float, rng: np.random.Generator
+    fit: Fit,
+    bound: BoundModel,
+    drawn: np.ndarray,
+    states: np.ndarray,
+    end: float,
+    rng: np.random.Generator,
 ) -> BoundModel:
-    """`bound` with the walk continued, and drawn towards the value at which R is 1."""
+    """`bound` with the walk continued, and drawn towards the value at which R is 1.
+
+    Its runs are the fit's draws at the positions `drawn`, with these `states` at the last count.
+    """
     problem, now = fit.problem, float(fit.problem.observation.times[-1])
-    assert bound.changes is not None and fit.walk
-    interval = fit.walk.interval
+    assert bound.changes is not None and fit.walk and isinstance(fit.uncertainty, WalkDraws)
+    interval, steps = fit.walk.interval, fit.uncertainty.step_sizes[drawn]
     times, weeks = (
         np.arange(now, end - 1e-9, interval),
         interval * DAYS_IN[problem.model.time_unit] / 7,
@@ -85,10 +128,7 @@ def _drifting(
         problem.options.vary in problem.model.structure.transmission_parameters
         and fit.has_reproduction_number
     ):
-        ends = np.array([problem.model.clock.start, now])
-        number = reproduction_over_time(
-            bound, ends[1:], problem.process.solve(bound, ends, 1e-6).values[:, 1:]
-        )
+        number = reproduction_over_time(bound, np.array([now]), states[:, None])
         drifts = steps**2 / (steps**2 + _DRIFTING**2 * weeks)
         faded = 1 - _PERSISTENCE ** (weeks * np.arange(1, len(times) + 1))
         walk -= drifts[:, None] * faded * np.log(np.clip(np.nan_to_num(number, nan=1.0), 0.1, 10))

@@ -34,7 +34,8 @@ def with_drift(task: FitTask) -> FitTask:
             else task
         )
     free = [name for name in model.structure.transmission_parameters if name not in model.values]
-    is_open = free and options.method != "bayes" and not checks.sets_reproduction_number(model)
+    can_drift = options.method != "bayes" and options.likelihood != "particle"
+    is_open = free and can_drift and not checks.sets_reproduction_number(model)
     return (
         replace(task, options=replace(options, vary=free[0]))
         if is_open and not model.structure.times

@@ -15,7 +15,7 @@ from kermack.language.model import Model
 
 Array = np.ndarray
 _POINTS = 150
-_BAND = (0.025, 0.975)
+BAND = (0.025, 0.975)
 
 
 class Curve(NamedTuple):
@@ -43,8 +43,8 @@ def curves(problem: Problem, point: Array, draws: Array, rng: np.random.Generato
     expected = problem.deterministic.expected(np.vstack([point, draws]))
     usable = np.isfinite(expected[1:]).all(axis=1)
     draws, others = np.tile(draws[usable], (4, 1)), np.tile(expected[1:][usable], (4, 1))
-    band = np.quantile(others[: usable.sum()], _BAND, axis=0)
-    predictive = np.quantile(noisy(problem, draws, others, rng), _BAND, axis=0)
+    band = np.quantile(others[: usable.sum()], BAND, axis=0)
+    predictive = np.quantile(noisy(problem, draws, others, rng), BAND, axis=0)
     for k, series in enumerate(problem.observation.series):
         if len(series.ends) > _POINTS and not (
             series.measure.is_flow or problem.options.weekday_effect
@@ -84,19 +84,30 @@ def timed(model: Model, times: np.ndarray) -> dict[str, Any]:
     return {"time": times} | ({"date": dates} if dates else {})
 
 
+def reproduction_times(problem: Problem) -> Array:
+    """Those of the counts. A drifting parameter has one in the middle of each of its values."""
+    times, walk, step = problem.observation.times, walk_of(problem.process), problem.model.step
+    if not walk:
+        return times
+    edges = np.array([times[0], *walk.knots, times[-1]])
+    middles = (edges[1:] + edges[:-1]) / 2
+    return times[0] + np.round((middles - times[0]) / step) * step if step else middles
+
+
 def reproduction_curve(problem: Problem, point: Array, draws: Array) -> dict[str, Any]:
-    """The columns of R_effective over time. A drifting parameter has a row for each value."""
-    model, times, walk = problem.model, problem.observation.times, walk_of(problem.process)
-    first = 0
-    if walk:
-        edges = np.array([times[0], *walk.knots, times[-1]])
-        times, first = np.r_[times[0], (edges[1:] + edges[:-1]) / 2], 1
-        if model.step:
-            times = times[0] + np.round((times - times[0]) / model.step) * model.step
-    bound = problem.process.bind(np.vstack([point, draws]))
-    solved = problem.process.solve(bound, times).values
-    numbers = reproduction_over_time(bound, times, solved)[:, first:]
+    """The columns of R_effective over time."""
+    times, bound = reproduction_times(problem), problem.process.bind(np.vstack([point, draws]))
+    with_start = np.r_[problem.observation.times[0], times] if walk_of(problem.process) else times
+    solved = problem.process.solve(bound, with_start).values[:, -len(times) :]
+    numbers = reproduction_over_time(bound, times, solved)
+    return reproduction_columns(problem, point, times, numbers[0], numbers[1:])
+
+
+def reproduction_columns(
+    problem: Problem, point: Array, times: Array, estimate: Array, draws: Array
+) -> dict[str, Any]:
     with np.errstate(invalid="ignore"):  # it is infinite where nobody recovers
-        low, high = np.nanquantile(numbers[1:], _BAND, axis=0)
-    found = timed(model, times[first:]) | {"R_effective": numbers[0], "lower": low, "upper": high}
+        low, high = np.nanquantile(draws, BAND, axis=0)
+    found = timed(problem.model, times) | {"R_effective": estimate, "lower": low, "upper": high}
+    walk = walk_of(problem.process)
     return found | {walk.name: walk.values(point)} if walk else found

@@ -21,6 +21,8 @@ from kermack.inference.derived import Derived
 from kermack.inference.estimates import Estimate
 from kermack.inference.fit_options import FitOptions
 from kermack.inference.fitted_model import fitted_model
+from kermack.inference.hidden.curves import hidden_curves, hidden_reproduction, other_outbreaks
+from kermack.inference.hidden.paths import Paths, Present, draw_paths, draw_present
 from kermack.inference.observation.series import Series
 from kermack.inference.problem import Problem
 from kermack.inference.random_walk import RandomWalk, walk_of
@@ -29,6 +31,7 @@ from kermack.language.model import Model, to_record
 from kermack.result import Notice, Result, plain
 from kermack.units import iso
 from kermack.version import VERSION
+from kermack.workers import worker_count
 
 Array = np.ndarray
 
@@ -66,10 +69,11 @@ class Fit(Result):
         """Each count beside its expected value, with the residual in standard deviations.
 
         `lower` and `upper` bound the expected value, and `count_lower` and `count_upper` a count.
+        With chance, those are given all the counts, and a residual is given only the earlier ones.
         """
         import pandas as pd
 
-        found = curves(self.problem, self.point, self.sampled_points[:1000], self._rng())
+        found = self._curves_of(self.problem)
         bands = np.hstack([np.vstack([curve.band, curve.predictive]) for curve in found])
         names = ("lower", "upper", "count_lower", "count_upper")
         return pd.DataFrame(self.by_count | dict(zip(names, bands, strict=True)))
@@ -175,11 +179,35 @@ class Fit(Result):
     @cached_property
     def curves(self) -> list[Curve]:
         """Each series as a smooth line, with its bands."""
-        return curves(smooth(self.problem), self.point, self.sampled_points[:1000], self._rng())
+        return self._curves_of(smooth(self.problem))
+
+    def _curves_of(self, problem: Problem) -> list[Curve]:
+        if self.paths:
+            return hidden_curves(self.paths, self._rng())
+        return curves(problem, self.point, self.sampled_points[:1000], self._rng())
+
+    @cached_property
+    def paths(self) -> Paths | None:
+        """Draws of the hidden course, if the model spreads by chance."""
+        if not self.problem.chance:
+            return None
+        return draw_paths(self.problem, self.sampled_points, workers=worker_count(None))
+
+    @cached_property
+    def present(self) -> Present:
+        """Draws of the state at the last count, of a model that spreads by chance."""
+        return draw_present(self.problem, self.sampled_points, worker_count(None))[0]
+
+    @cached_property
+    def other_outbreaks(self) -> Array:
+        """Reports (runs, counts) of new runs of a fitted model that spreads by chance."""
+        return other_outbreaks(self.problem, self.point, self._rng())
 
     @cached_property
     def lines(self) -> list[tuple[Array, Array]]:
         """The times and values of each series' curve, without the cost of its bands."""
+        if self.paths:
+            return [(curve.times, curve.expected) for curve in self.curves]
         problem = smooth(self.problem)
         seen, values = problem.observation, problem.deterministic.expected(self.point[None])[0]
         return [(one.ends, values[seen.owner == k]) for k, one in enumerate(seen.series)]
@@ -189,19 +217,22 @@ class Fit(Result):
         """The columns of `over_time`."""
         if obstacle := self._quantities.obstacle:
             raise InputError(f"There is no R_effective, since {obstacle}.")
+        if self.paths:
+            return hidden_reproduction(self.problem, self.paths, self.point)
         return reproduction_curve(self.problem, self.point, self.sampled_points[:400])
 
     @cached_property
     def by_count(self) -> dict[str, Any]:
         """The columns of `fitted`, without the bands."""
-        seen, course, point = self.problem.observation, self.problem.deterministic, self.point[None]
-        expected = course.expected(point)[0]
+        seen, (expected, residuals) = self.problem.observation, self.problem.residuals(self.point)
+        if self.paths:
+            expected = np.concatenate([curve.expected for curve in self.curves])
         return {
             "series": [seen.series[k].measure.column for k in seen.owner],
             **timed(self.given_model, np.concatenate([one.ends for one in seen.series])),
             "observed": seen.y,
             "expected": expected,
-            "residual": seen.noise.residuals(expected, course.dispersion(point)[0]),
+            "residual": residuals,
         }
 
     def herd_immunity(self, numbers: Sequence[float]) -> list[float]:

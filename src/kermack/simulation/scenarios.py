@@ -4,25 +4,30 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from kermack.analysis.ending import stays_endemic
-from kermack.analysis.outcomes import below_one_person, outcomes
+from kermack.analysis.outcomes import Outcomes, below_one_person, outcomes
 from kermack.binding.bound_model import BoundModel
 from kermack.binding.caveats import model_warnings
 from kermack.binding.values import bind
 from kermack.data.selection import listed
+from kermack.engine.method import BY_CHANCE
 from kermack.errors import InputError
+from kermack.inference.derived import COURSE
+from kermack.inference.hidden.onward import Course
+from kermack.inference.problem import Chance
 from kermack.inference.result import Fit
 from kermack.language.model import Model
 from kermack.language.settings import read_settings
 from kermack.language.specification import literal
 from kermack.language.syntax.statements import Definition
 from kermack.result import Notice, Result
+from kermack.simulation.from_present import check_still_possible, courses_from_present
 from kermack.simulation.sweep import OUTCOMES
 from kermack.units import When
 
@@ -36,13 +41,12 @@ class Scenarios(Result):
     """What `scenarios` returns. `models` has the model of each, the baseline first."""
 
     models: Mapping[str, Model]
-    bound_models: Mapping[
-        str, BoundModel
-    ]  # the first run is the estimate, and any others are draws
+    bound_models: Mapping[str, BoundModel]  # without chance, the estimate and then any draws
     rows: tuple[dict[str, Any], ...]
     until: float | None
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
+    courses: Mapping[str, Course] = field(default_factory=dict)  # from a fit with chance
 
     def as_columns(self) -> dict[str, Any]:
         return {key: [row[key] for row in self.rows] for key in self.rows[0]}
@@ -70,38 +74,34 @@ def run_scenarios(
     overridden: set[str | None],
 ) -> Scenarios:
     """`source` is the fit that gave the model, if one did, and `overridden` what settings gave."""
+    by_chance = source if opened.dynamics in BY_CHANCE else None
     base = bind(opened)
     if problem := opened.structure.infection.problem:
         raise InputError(f"There are no outcomes to compare, since {problem}.")
     end = None if until is None else opened.clock.until(until, opened.time_unit)
-    baseline, draws = _with_draws(source, base.model, overridden)
-    named, bound_models = {BASELINE: [], **_named(scenario)}, {}
-    drifting = source.options.vary if source else None
-    for name, lines in named.items():
-        try:
-            if drifting and any(item.name == "R0" for item in read_settings(lines, {})):
-                raise InputError(
-                    f"{drifting} drifts, so R0 cannot set it. Scale it, as in '{drifting} = 0.5 * "
-                    f"{drifting}'."
-                )
-            bound_models[name] = _scenario(baseline, draws, lines)
-            if bound_models[name].model.structure.infection.problem:
-                raise InputError(
-                    "it leaves no flow that is known to infect. To stop transmission, set its "
-                    "parameter to 0, as in 'beta = 0'."
-                )
-        except InputError as error:
-            raise InputError(f"Scenario '{name}': {error}") from error
+    named = {BASELINE: [], **_named(scenario)}
+    bound_models = _bound_models(base.model, named, source, overridden)
     if end is None and (
         endless := [name for name, bound in bound_models.items() if stays_endemic(bound)[0]]
     ):
         raise InputError(
             f"In '{endless[0]}' the infection stays endemic, so totals need an end: add --until."
         )
-    figures = {name: _figures(bound, end) for name, bound in bound_models.items()}
+    warnings, courses = model_warnings(base), {}
+    if by_chance:
+        assert by_chance.problem.chance is not None
+        step = opened.step or by_chance.problem.chance.step
+        chance = Chance(opened.dynamics, None if opened.dynamics == "gillespie" else step)
+        courses = courses_from_present(by_chance, bound_models, chance, end)
+        figures = {name: _of_course(bound_models[name], one) for name, one in courses.items()}
+    else:
+        figures = {name: _figures(bound, end) for name, bound in bound_models.items()}
+        for name, own_figures in figures.items():
+            warnings += below_one_person(base, own_figures["trough"][:1], f" in '{name}'")
     unbounded = _open_sides(source)
     rows = tuple(
-        _row(name, named[name], figures[name], figures[BASELINE], unbounded) for name in named
+        _row(name, named[name], figures[name], figures[BASELINE], unbounded, bool(by_chance))
+        for name in named
     )
     own = (
         f"{name}: {note}"
@@ -109,19 +109,42 @@ def run_scenarios(
         for note in one.notes
         if "R0" in note
     )
-    notes = (*base.notes, *own)
-    models = {name: bound.model for name, bound in bound_models.items()}
-    warnings = model_warnings(base)
-    for name, own_figures in figures.items():
-        warnings += below_one_person(base, own_figures["trough"][:1], f" in '{name}'")
     return Scenarios(
-        models=models,
+        models={name: bound.model for name, bound in bound_models.items()},
         bound_models=bound_models,
         rows=rows,
         until=end,
         warnings=warnings,
-        notes=notes,
+        notes=(*base.notes, *own),
+        courses=courses,
     )
+
+
+def _bound_models(
+    model: Model, named: Mapping[str, list[str]], source: Fit | None, overridden: set[str | None]
+) -> dict[str, BoundModel]:
+    baseline, draws = _with_draws(source, model, overridden)
+    drifting, found = source.options.vary if source else None, {}
+    for name, lines in named.items():
+        try:
+            names = {item.name for item in read_settings(lines, {})}
+            if drifting and "R0" in names:
+                raise InputError(
+                    f"{drifting} drifts, so R0 cannot set it. Scale it, as in '{drifting} = 0.5 * "
+                    f"{drifting}'."
+                )
+            found[name] = _scenario(baseline, draws, lines)
+            if found[name].model.structure.infection.problem:
+                raise InputError(
+                    "it leaves no flow that is known to infect. To stop transmission, set its "
+                    "parameter to 0, as in 'beta = 0'."
+                )
+            if source and model.dynamics in BY_CHANCE:
+                check_still_possible(source, found[name].model, names | overridden)
+                found[name] = found[name].changed({}, len(source.present.points))
+        except InputError as error:
+            raise InputError(f"Scenario '{name}': {error}") from error
+    return found
 
 
 def _named(given: Any) -> dict[str, list[str]]:
@@ -158,11 +181,13 @@ def _named(given: Any) -> dict[str, list[str]]:
 def _with_draws(
     source: Fit | None, model: Model, overridden: set[str | None]
 ) -> tuple[Model, dict[str, np.ndarray]]:
-    """A fit's values, with the estimate in the first row. What the settings fix is not drawn."""
+    """A fit's values, without chance the estimate first. What the settings fix is not drawn."""
     if source is None:
         return model, {}
     problem = source.problem
     points = np.vstack([source.point, source.sampled_points[:_DRAWS]])
+    if model.dynamics in BY_CHANCE:
+        points = source.present.points
     values = problem.process.bind(points).values
     if "R0" in overridden:
         overridden |= set(model.structure.transmission_parameters[:1])
@@ -250,14 +275,12 @@ def _without_orphans(model: Model, baseline: Model) -> Model:
 def _figures(bound: BoundModel, until: float | None) -> dict[str, np.ndarray]:
     outcomes(bound.take(slice(1)), until)  # raises if the estimate itself cannot be run
     found = outcomes(bound, until, 1e-10)
+    return _of_course(bound, found) | {"trough": found.trough}
+
+
+def _of_course(bound: BoundModel, course: Course | Outcomes) -> dict[str, np.ndarray]:
     number = np.full(bound.count, np.nan) if bound.obstacle() else bound.basic().reproduction_number
-    return {
-        "R0": number,
-        "peak_size": found.peak_size,
-        "peak_time": found.peak_time,
-        "total_infected": found.total_infected,
-        "trough": found.trough,
-    }
+    return {"R0": number} | {name: getattr(course, name) for name in COURSE}
 
 
 def _open_sides(source: Fit | None) -> set[str]:
@@ -277,12 +300,15 @@ def _row(
     own: Mapping[str, np.ndarray],
     base: Mapping[str, np.ndarray],
     unbounded: set[str],
+    by_chance: bool,
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"scenario": name}
     for key, values in {
         **{key: own[key] for key in OUTCOMES},
         "infections_averted": base["total_infected"] - own["total_infected"],
     }.items():
+        if by_chance:  # no run is the estimate, so the median stands first
+            values = np.r_[np.median(values), values]
         row[key] = float(values[0])
         if len(values) > 1:
             low, high = _interval(values)

@@ -42,4 +42,4 @@ def analyze(
         dynamics=dynamics,
         step=step,
     )
-    return mathematics_of(deterministic(opened, "analyze"), until)
+    return mathematics_of(deterministic(opened, "analyze", dynamics), until)

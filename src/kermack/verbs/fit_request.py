@@ -106,7 +106,10 @@ class FitRequest:
         """The request with the linear-noise likelihood, if none was chosen."""
         if self.options.likelihood:
             return self
-        note = f"The likelihood is the linear-noise approximation, since {reason}. --likelihood particle is exact."
+        note = (
+            f"The likelihood is the linear-noise approximation, since {reason}. --likelihood "
+            "particle is exact."
+        )
         return replace(
             self,
             options=replace(self.options, likelihood="linear-noise"),

@@ -6,6 +6,7 @@ from typing import Any
 
 from kermack.binding.opening import deterministic, open_model
 from kermack.data.formats.containers import DataLike
+from kermack.engine.method import BY_CHANCE
 from kermack.inference.result import as_fit
 from kermack.language.settings import read_settings
 from kermack.language.sources import ModelLike
@@ -34,7 +35,8 @@ def scenarios(
     [2.5, 1.75]
 
     A name in its own setting is the baseline's value. From a fit, every outcome has an interval,
-    and all scenarios share the same draws. Any other keyword is a setting.
+    and all scenarios share the same draws. From a fit with chance, they go on from its last count.
+    Any other keyword is a setting.
     """
     fit = as_fit(model)
     opened = open_model(
@@ -47,6 +49,6 @@ def scenarios(
         step=step,
     )
     overridden = {item.name for item in read_settings(settings, values)}
-    return run_scenarios(
-        deterministic(opened, "scenarios"), scenario, until, source=fit, overridden=overridden
-    )
+    if not (fit and fit.problem.chance and opened.dynamics in BY_CHANCE):
+        opened = deterministic(opened, "scenarios", dynamics)
+    return run_scenarios(opened, scenario, until, source=fit, overridden=overridden)

@@ -48,6 +48,7 @@ def sweep(
         dynamics=dynamics,
         step=step,
     )
-    axes = read_ranges(deterministic(opened, "sweep"), range, points)
+    opened = deterministic(opened, "sweep", dynamics)
+    axes = read_ranges(opened, range, points)
     with chosen_executor(executor, scheduler) as pool:
         return run_sweep(opened, axes, until, worker_count(workers), pool)

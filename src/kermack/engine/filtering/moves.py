@@ -38,7 +38,7 @@ class Moves:
         self.transfers = self._within_sources(asked)
 
     def address(self, kind: str, with_slopes: bool = False) -> int:
-        """Of a function that writes `rates`, `steps` or `transfers`, then any of their `entries`."""
+        """Of a function that writes `rates`, `steps` or `transfers`, then any of their slopes."""
         name = f"filter_{kind}_{with_slopes:d}"
 
         def code() -> str:
@@ -130,7 +130,7 @@ def _asked(position: int, flow: Flow) -> Expr:
 
 
 def _share_that_leaves(x: Expr) -> Expr:
-    """(1 - exp(-x)) / x, with a series for exp(x) that keeps it smooth at 0 and right far from it."""
+    """(1 - exp(-x)) / x, by a series for exp(x) that keeps it smooth at 0 and right far off."""
     series: Expr = Number(1 / math.factorial(7))
     for order in range(6, 0, -1):
         series = ex.total([Number(1 / math.factorial(order)), ex.product(x, series)])

@@ -31,8 +31,8 @@ _NEVER = 1e300  # `moves.EMPTYING`, where only an empty source stops a flow
 class Filtered(NamedTuple):
     """One filter's outcome. `hardest` is the time, by position, that left the fewest particles.
 
-    `summaries` has a row for some of the last particles: the states and tallies, each series' sum of
-    true counts, the peak of the infectious, and its time. `paths` is (paths, times, columns).
+    `summaries` has a row for some of the last particles: the states and tallies, each series' sum
+    of true counts, the peak of the infectious, and its time. `paths` is (paths, times, columns).
     """
 
     status: int

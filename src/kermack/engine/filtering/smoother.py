@@ -24,7 +24,7 @@ def draw_paths(record: np.ndarray, size: int, rng: np.random.Generator) -> np.nd
 
 @part
 def _join(later: Rows, earlier: Rows, size: int, joint: Rows) -> None:
-    """The lower triangle of the covariance of both times, then a row of means and one of variances."""
+    """The lower triangle of the covariance of both times, then their means and variances."""
     both = 2 * size
     means, variances = after(joint, both * both), after(joint, both * (both + 1))
     for a in range(size):

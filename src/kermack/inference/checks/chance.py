@@ -51,7 +51,10 @@ def obstacle_to_particles(problem: Problem) -> str | None:
     if problem.options.vary:
         return f"{problem.options.vary} drifts"
     if len(problem.unknowns) > MOST_UNKNOWNS_OF_PARTICLES:
-        return f"its limit is {MOST_UNKNOWNS_OF_PARTICLES} unknowns, and this fit has {len(problem.unknowns)}"
+        return (
+            f"its limit is {MOST_UNKNOWNS_OF_PARTICLES} unknowns, and this fit has "
+            f"{len(problem.unknowns)}"
+        )
     return None
 
 
@@ -59,7 +62,8 @@ def _check_size(problem: Problem, chance: Chance) -> None:
     structure, times = problem.model.structure, problem.observation.times
     if (size := len(lower(structure).states) * structure.width) > MOST_STATES:
         raise InputError(
-            f"A fit with chance is limited to {MOST_STATES} compartments times stages times groups, "
+            f"A fit with chance is limited to {MOST_STATES} compartments times stages times "
+            "groups, "
             f"and this model has {size:,}. Use fewer stages or groups, or leave out --dynamics."
         )
     if chance.step and (steps := (times[-1] - times[0]) / chance.step) > _MOST_STEPS:
@@ -74,7 +78,8 @@ def _check_whole_people(problem: Problem) -> None:
     for name in ("N", *model.compartments):
         if np.any(np.asarray(size := problem.process.fixed.get(name, 0.0)) % 1):
             raise model.place(name).error(
-                f"Chance moves whole people, and {name} is {literal(size)}. Give a whole number, or "
+                f"Chance moves whole people, and {name} is {literal(size)}. Give a whole number, "
+                "or "
                 "leave out --dynamics."
             )
 
@@ -84,7 +89,8 @@ def _check_series(problem: Problem) -> None:
     for k, series in enumerate(seen.series):
         if seen.counter.linear(k) is None:
             raise InputError(
-                f"With chance, {shown(series.measure.column)} must be a sum of compartments or flows "
+                f"With chance, {shown(series.measure.column)} must be a sum of compartments or "
+                "flows "
                 "times factors, or such a share of N. Rewrite it so, or leave out --dynamics."
             )
     if not seen.noise.needs_chance:
@@ -101,7 +107,8 @@ def _check_series(problem: Problem) -> None:
         )
     if not is_whole or (terms[:, pl.SHARE] > 1).any() or problem.options.weekday_effect:
         raise InputError(
-            f"--noise {seen.family} needs each series to be one share of a number of people, with no "
+            f"--noise {seen.family} needs each series to be one share of a number of people, with "
+            "no "
             "weekday effect. Use --noise negbin."
         )
 
@@ -157,7 +164,8 @@ def about_step(problem: Problem, bound: BoundModel) -> Iterator[Notice]:
         if speed and (bias := step * speed / -math.expm1(-step * speed) - 1) > _BIAS:
             yield Notice(
                 "coarse-step",
-                f"In steps of {step:.3g}, the shortest stay is {bias:.0%} longer than its rate says, "
+                f"In steps of {step:.3g}, the shortest stay is {bias:.0%} longer than its rate "
+                "says, "
                 f"and R0 is given for the rates. Use --step {_BIAS / speed:.2g} or less, or "
                 "--dynamics gillespie.",
             )

@@ -19,12 +19,7 @@ def about_residuals(
     problem: Problem, point: np.ndarray, expected: np.ndarray, residuals: np.ndarray
 ) -> Iterator[Notice]:
     dispersion = np.broadcast_to(problem.deterministic.dispersion(point[None])[0], expected.shape)
-    # Where almost nothing is expected and nothing is seen, a residual's sign says nothing.
-    telling = (
-        (expected >= 1) | (problem.observation.y > 0)
-        if problem.observation.noise.counts_only
-        else expected > 1e-3 * expected.max()
-    )
+    telling = _telling(problem, expected)
     for k, series in enumerate(problem.observation.series):
         rows = (problem.observation.owner == k) & telling
         own, column = residuals[rows], shown(series.measure.column)
@@ -65,6 +60,14 @@ def about_residuals(
                 f"{dispersion[rows].max():.2g}), so the curve explains little. Try --weekly, "
                 "--under-reported or --estimate N, or another model.",
             )
+
+
+def _telling(problem: Problem, expected: np.ndarray) -> np.ndarray:
+    """Where almost nothing is expected and nothing is seen, a residual's sign says nothing."""
+    if not problem.observation.noise.counts_only:
+        return np.asarray(expected > 1e-3 * expected.max())
+    # With chance a lone case is no surprise, and those rows alone would all lie above.
+    return (expected >= 1) | (problem.observation.y > (3 if problem.chance else 0))
 
 
 def _has_runs(residuals: np.ndarray, family: str, dispersion: np.ndarray) -> bool:

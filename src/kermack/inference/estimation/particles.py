@@ -19,9 +19,9 @@ from kermack.engine.program import compiled
 from kermack.inference.checks.chance import cases_seen
 from kermack.inference.estimation.intervals import Intervals, find_intervals
 from kermack.inference.estimation.objective import Objective
-from kermack.inference.estimation.optimiser import covariance, minimise
+from kermack.inference.estimation.optimiser import Searches, covariance, minimise
 from kermack.inference.estimation.search import ROUNDS
-from kermack.inference.likelihood.corrected import fitted_correction
+from kermack.inference.likelihood.corrected import Differences, fitted_correction
 from kermack.inference.likelihood.particle import MOST_HELD, MOST_PARTICLES
 from kermack.inference.problem import Problem
 
@@ -30,18 +30,19 @@ Array = np.ndarray
 # What a filter is run for, which keeps their draws apart. Rounds count on from these.
 PILOT, DESIGN, RETRY, REPORT, POSTERIOR, HIDDEN = 0, 100, 200, 300, 400, 500
 
-_ROUNDS = 3
+_ROUNDS, _CHECKS, _AT_CENTRE = 3, 5, 6
+_UNCHECKED = 0.1  # of log-likelihood
 _REPLICATES = 16
 _FINE, _ENOUGH, _ROUGH = 0.15, 0.4, 1.5  # standard deviations of one filter's log-likelihood
 _FOR_WEIGHTS = 0.5
-# The work of one filter, in draws. It is counted and not timed, so that every machine chooses alike.
+# The work of one filter, in draws. It is counted, not timed, so that all machines choose alike.
 _SLIGHT, AFFORDABLE, MOST_WORK = 1.5e6, 1.2e7, 1e9
 _DEVIANCE = 12.0  # within which points are run
 _LOST_BY = 6.0  # what a point at which every particle is lost is taken to fall short by
 
 
 class Pilot(NamedTuple):
-    """`variance` is that of a filter with `particles`. `lost` has those that lost every particle."""
+    """`variance` is that of a filter with `particles`. The `lost` ones kept no particle."""
 
     particles: int
     variance: float
@@ -110,42 +111,48 @@ def _judged(filters: Sequence[Filtered], particles: int, work: float) -> Pilot:
 def corrected(found: Intervals, pilot: Pilot, workers: int) -> Intervals:
     """The optimum and the intervals of the particle filter, from those of the approximation."""
     problem = found.derived.problem.with_chance(particles=pilot.particles)
-    rng, rounds = np.random.default_rng([problem.options.seed or 0, DESIGN]), []
-    for done in range(_ROUNDS):
-        points = _design(found, rng)
-        rounds.append((points, *_differences(problem, points, pilot, workers, done)))
-        points, differences, variances = (
-            np.concatenate(part) for part in zip(*rounds, strict=True)
-        )
-        ends = [
-            side.inner.point
-            for pair in found.sides.values()
-            for side in pair
-            if side.end is not None
-        ]
-        correction = fitted_correction(
-            found.point,
-            found.optima.curvature[0],
-            points,
-            differences,
-            variances,
-            np.reshape(ends, (-1, len(found.point))),
-        )
-        problem = problem.with_chance(correction=correction)
-        objective = Objective(problem.likelihood)
-        starts = np.vstack(
-            [found.point, *found.rivals, points[np.argsort(objective.at(points))[:3]]]
-        )
-        found = find_intervals(
-            problem, minimise(objective, starts, ROUNDS, 1e-6, compete=True).ranked()
-        )
+    rng = np.random.default_rng([problem.options.seed or 0, DESIGN])
+    effort = np.clip(_SLIGHT / (pilot.work * pilot.particles), 1.0, 3.0)
+    count, tried = int(effort * (40 + 12 * len(found.point))), []
+    for _ in range(_ROUNDS):
+        points = _design(found, count, rng)
+        for _ in range(_CHECKS):
+            tried.append(_differences(problem, points, pilot, workers, len(tried)))
+            problem, optima = _refitted(problem, found, tried)
+            if _is_confirmed(problem, optima.points[0], tried[-1]):
+                break
+            points = np.tile(optima.points[0], (_AT_CENTRE, 1))
+        found = find_intervals(problem, optima)
     return found
 
 
-def _design(found: Intervals, rng: np.random.Generator) -> Array:
+def _refitted(
+    problem: Problem, found: Intervals, tried: Sequence[Differences]
+) -> tuple[Problem, Searches]:
+    """The problem with a correction through all that were `tried`, and its optima."""
+    every = Differences(*(np.concatenate(part) for part in zip(*tried, strict=True)))
+    sides = (side for pair in found.sides.values() for side in pair if side.end is not None)
+    ends = np.reshape([side.inner.point for side in sides], (-1, len(found.point)))
+    correction = fitted_correction(problem.linear_noise, every, found.point, ends)
+    problem = problem.with_chance(correction=correction)
+    objective = Objective(problem.likelihood)
+    best = every.points[np.argsort(objective.at(every.points))[:3]]
+    starts = np.vstack([found.point, *found.rivals, best])
+    return problem, minimise(objective, starts, ROUNDS, 1e-4, compete=True).ranked()
+
+
+def _is_confirmed(problem: Problem, point: Array, last: Differences) -> bool:
+    """Whether an optimum promises little more than the one at which filters were last run.
+
+    On a ridge the search goes to wherever the correction errs upwards, so it has to be checked.
+    """
+    there, here = Objective(problem.likelihood).at(np.vstack([last.points[0], point]))
+    return bool(there - here < _UNCHECKED)
+
+
+def _design(found: Intervals, count: int, rng: np.random.Generator) -> Array:
     """The optimum, and points along and between the profiles."""
     problem, centre = found.derived.problem, found.point
-    count = 40 + 12 * len(centre)
     sides = [side for pair in found.sides.values() for side in pair]
     ends = np.array([side.inner.point for side in sides if side.inner.root > 0] or [centre])
     trails = np.array([stop.point for side in sides for stop in side.trail])
@@ -156,13 +163,12 @@ def _design(found: Intervals, rng: np.random.Generator) -> Array:
     points += rng.multivariate_normal(0 * centre, 0.4**2 * spread, size, method="eigh")
     points = problem.unknowns.clipped(points)
     deviances = 2 * (Objective(problem.likelihood).at(points) - found.optima.values[0])
-    return np.vstack([np.tile(centre, (4, 1)), points[deviances < _DEVIANCE][: count - 4]])
+    return np.vstack([np.tile(centre, (_AT_CENTRE, 1)), points[deviances < _DEVIANCE][:count]])
 
 
 def _differences(
     problem: Problem, points: Array, pilot: Pilot, workers: int, done: int
-) -> tuple[Array, Array]:
-    """By how much the filter exceeds the approximation at each point, and the variance of that."""
+) -> Differences:
     filters = problem.particle_filter(pilot.particles, workers).run(points, DESIGN + done)
     if lost := [k for k, one in enumerate(filters) if one.status != DONE]:
         more = problem.particle_filter(min(4 * pilot.particles, MOST_PARTICLES), workers)
@@ -174,11 +180,15 @@ def _differences(
     differences = logs + Objective(problem.linear_noise).at(points)
     kept = np.isfinite(differences)
     usual = np.median(differences[kept]) if kept.any() else 0.0
-    return np.where(kept, differences, usual - _LOST_BY), np.where(kept, variances, _LOST_BY**2 / 4)
+    return Differences(
+        points,
+        np.where(kept, differences, usual - _LOST_BY),
+        np.where(kept, variances, _LOST_BY**2 / 4),
+    )
 
 
 def reweighted(problem: Problem, chains: Array, workers: int) -> Array:
-    """Draws of the exact posterior, from those of the corrected one: (ensembles, walkers, draws, unknowns).
+    """Draws of the exact posterior, from `chains` of the corrected one.
 
     It is importance sampling with unbiased weights (Vihola, Helske and Franks 2020, Scand. J. Stat.
     47, 1339). Repeats stay side by side, so that the effective size allows for them.

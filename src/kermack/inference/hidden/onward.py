@@ -13,6 +13,7 @@ from kermack.engine import run_report as r
 from kermack.engine.method import Method
 from kermack.engine.program import compiled
 from kermack.engine.solver import solve
+from kermack.errors import InputError
 from kermack.inference.hidden.paths import Present
 from kermack.inference.problem import Chance
 
@@ -29,6 +30,8 @@ class Course(NamedTuple):
     peak_size: Array
     peak_time: Array
     total_infected: Array
+    times: Array  # from the present on
+    infectious: Array  # (draws, times)
 
 
 def restarted(bound: BoundModel, states: Array, time: float) -> BoundModel:
@@ -84,8 +87,14 @@ def whole_course(
     The peak of an infection that stays is sought for a further `span`.
     """
     start, program = bound.model.clock.start, compiled(bound.system)
+    if until is not None and until < present.time:
+        raise InputError(
+            "With chance, totals run on from the last count, so --until must come after it. To "
+            "end the counts sooner, fit with --through."
+        )
+    until = until and max(until, just_after(start))
     is_endless = until is None and stays_endemic(bound).mean() > 0.5
-    end = until if until is not None else start + span if is_endless else _end(bound, span)
+    end = until if until is not None else start + span if is_endless else likely_end(bound, span)
     times = start + (end - start) * np.linspace(0, 1, _TIMES) ** 2
     if chance.step:
         times = np.unique(
@@ -101,10 +110,12 @@ def whole_course(
         peak_size=np.where(is_ahead, infectious.max(axis=1), present.peak_size),
         peak_time=np.where(is_ahead, times[infectious.argmax(axis=1)], present.peak_time),
         total_infected=present.infected + (np.nan if is_endless else new),
+        times=times,
+        infectious=infectious,
     )
 
 
-def _end(bound: BoundModel, span: float) -> float:
+def likely_end(bound: BoundModel, span: float) -> float:
     """By when nearly all runs are over, without chance."""
     start = bound.model.clock.start
     ends = run_through(bound, None, 1e-4, 1, 100 * span, stiff=False, lanes=True).report[:, r.END]

@@ -36,6 +36,7 @@ class Paths:
     inputs: FilterInputs
     points: Array
     values: Array
+    drawn: Array  # the position of each point among those that were offered
 
     @property
     def times(self) -> Array:
@@ -81,11 +82,17 @@ class Present:
 
     time: float
     points: Array
+    drawn: Array  # the position of each point among those that were offered
     states: Array  # in whole people
     infected: Array  # so far
     peak_size: Array  # so far
     peak_time: Array
     reported: Array  # (draws, series): the sum of the expected reports
+
+    def repeated(self, times: int) -> Present:
+        """Each draw so many times over, for as many futures."""
+        arrays = {name: value for name, value in vars(self).items() if name != "time"}
+        return Present(self.time, **{n: np.concatenate([v] * times) for n, v in arrays.items()})
 
 
 def draw_paths(
@@ -101,12 +108,10 @@ def draw_paths(
     filters = problem.particle_filter(particles, workers, between).run(
         points[:_FILTERS], HIDDEN, paths=_DRAWS // _FILTERS
     )
-    if not any(
-        one.status == DONE for one in filters
-    ):  # the particles that fit in memory are too few
+    drawn = np.repeat(range(len(filters)), [len(one.paths) for one in filters])
+    if not len(drawn):  # the particles that fit in memory are too few
         return _smoothed(inputs, points)[0]
-    own = np.repeat(points[:_FILTERS], [len(one.paths) for one in filters], axis=0)
-    return Paths(inputs, own, np.concatenate([one.paths for one in filters]))
+    return Paths(inputs, points[drawn], np.concatenate([one.paths for one in filters]), drawn)
 
 
 def draw_present(problem: Problem, points: Array, workers: int = 1) -> tuple[Present, Paths | None]:
@@ -124,6 +129,7 @@ def draw_present(problem: Problem, points: Array, workers: int = 1) -> tuple[Pre
     present = Present(
         time=float(paths.times[-1]),
         points=paths.points,
+        drawn=paths.drawn,
         states=rounded(
             last, program.width, np.random.default_rng([problem.options.seed or 0, HIDDEN])
         ),
@@ -152,13 +158,15 @@ def _finer(problem: Problem) -> Array:
 
 def _of_summaries(inputs: FilterInputs, points: Array, filters: Sequence[Filtered]) -> Present:
     program, seen = inputs.moves.program, inputs.observation
-    points = np.repeat(points, [len(one.summaries) for one in filters], axis=0)
+    drawn = np.repeat(range(len(filters)), [len(one.summaries) for one in filters])
+    points = points[drawn]
     found, bound = np.concatenate([one.summaries for one in filters]), inputs.process.bind(points)
     sums, shares = found[:, inputs.plan.size : -3], inputs.terms(bound)[:, : len(seen.y), pl.SHARE]
     means = [shares[:, seen.owner == k].mean(axis=1) for k in range(len(seen.series))]
     return Present(
         time=float(inputs.times[-1]),
         points=points,
+        drawn=drawn,
         states=found[:, : program.states],
         infected=found[:, -3],
         peak_size=found[:, -2],
@@ -185,9 +193,10 @@ def _smoothed(inputs: FilterInputs, points: Array) -> tuple[Paths, Array]:
     usable = np.isfinite(values).all(axis=(1, 2))
     if not usable.any():
         raise ComputationError(
-            "The fitted model cannot be followed through the counts. Give the least certain parameters a value."
+            "The fitted model cannot be followed through the counts. Give the least certain "
+            "parameters a value."
         )
-    return Paths(inputs, points[usable], values[usable]), last[usable]
+    return Paths(inputs, points[usable], values[usable], np.flatnonzero(usable)), last[usable]
 
 
 def _kept_mean(mean: Array, variance: Array) -> Array:

@@ -1,14 +1,16 @@
 """The linear-noise likelihood with a smooth correction, fitted to particle filters at many points.
 
 The correction is the mean of a Gaussian process (Rasmussen and Williams 2006, Gaussian Processes
-for Machine Learning, section 2.2) through the differences of the two log-likelihoods.
+for Machine Learning, section 2.2) through the differences of the two log-likelihoods. Points are
+alike where the approximation predicts alike, which holds along a ridge however it bends.
 """
 
 from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,32 +18,35 @@ from kermack.inference.likelihood.linear_noise import LinearNoiseLikelihood
 
 Array = np.ndarray
 
-_LENGTHS = (2.0, 4.0, 8.0)  # in standard errors of the unknowns
+_LENGTHS = (3.0, 6.0, 12.0)  # in standard errors
 _HEIGHTS = (0.1, 0.3, 1.0, 3.0, 9.0)  # of log-likelihood
 _ROUGHNESS = 0.03  # of the differences, beyond their Monte Carlo error
 _LEVEL = 25.0  # the prior variance of a constant difference
+
+
+class Differences(NamedTuple):
+    """By how much particle filters exceed the approximation, with their Monte Carlo variances."""
+
+    points: Array
+    values: Array
+    variances: Array
 
 
 @dataclass(frozen=True)
 class Correction:
     """`allowance` is the Monte Carlo variance that the threshold of the deviance is raised by."""
 
-    centre: Array
-    whitening: Array
+    axes: Array  # from predictions to places, in standard errors
     knots: Array
     weights: Array
     length: float
     level: float
     limits: Array  # the range of the differences, beyond which nothing is extrapolated
-    allowance: float = 0.0
+    allowance: float
 
-    def placed(self, points: Array) -> Array:
-        """In standard errors from the centre, drawn in where a flat ridge leads far away."""
-        return np.asarray(3.0 * np.arcsinh((points - self.centre) @ self.whitening / 3.0))
-
-    def __call__(self, points: Array) -> Array:
-        found = _likeness(self.placed(points), self.knots, self.length) @ self.weights + self.level
-        return np.asarray(np.clip(found, *self.limits))
+    def __call__(self, predictions: Array) -> Array:
+        likeness = _likeness(predictions @ self.axes, self.knots, self.length)
+        return np.asarray(np.clip(likeness @ self.weights + self.level, *self.limits))
 
 
 def _likeness(some: Array, others: Array, length: float) -> Array:
@@ -50,43 +55,46 @@ def _likeness(some: Array, others: Array, length: float) -> Array:
 
 
 def fitted_correction(
-    centre: Array,
-    curvature: Array,
-    points: Array,
-    differences: Array,
-    variances: Array,
-    ends: Array,
+    base: LinearNoiseLikelihood, tried: Differences, centre: Array, ends: Array
 ) -> Correction:
-    """With the length and height of most evidence. Its allowance is for the worst of the `ends`."""
-    bends, axes = np.linalg.eigh(curvature)
-    whitening, middle = axes * np.sqrt(np.maximum(bends, 0.0) + 0.25), float(np.median(differences))
-    limits = np.array([differences.min() - 1.0, differences.max() + 1.0])
-    blank = Correction(centre, whitening, points, 0 * differences, 1.0, middle, limits)
-    knots, noise = blank.placed(points), np.diag(variances + _ROUGHNESS**2)
+    """With the shape of most evidence. Its allowance is for the worst of the `ends`."""
+    axes = _principal_axes(base, centre, tried.points)
+    knots, around = (
+        base.predict(one, 0.0) @ axes for one in (tried.points, np.vstack([centre, ends]))
+    )
+    middle, noise = float(np.median(tried.values)), np.diag(tried.variances + _ROUGHNESS**2)
+    misses = tried.values - middle
+
+    def covariance(length: float, height: float) -> Array:
+        return np.asarray(height**2 * _likeness(knots, knots, length) + _LEVEL + noise)
 
     def cost(shape: tuple[float, float]) -> float:
-        root = np.linalg.cholesky(
-            shape[1] ** 2 * _likeness(knots, knots, shape[0]) + _LEVEL + noise
-        )
-        whitened = np.linalg.solve(root, differences - middle)
-        return float(0.5 * whitened @ whitened + np.log(np.diag(root)).sum())
+        matrix = covariance(*shape)
+        return float(misses @ np.linalg.solve(matrix, misses) + np.linalg.slogdet(matrix)[1])
 
     length, height = min(itertools.product(_LENGTHS, _HEIGHTS), key=cost)
-    inverse = np.linalg.inv(height**2 * _likeness(knots, knots, length) + _LEVEL + noise)
-    weights = inverse @ (differences - middle)
-    around = blank.placed(np.vstack([centre, ends]))
+    inverse = np.linalg.inv(covariance(length, height))
     shared = height**2 * _likeness(around, knots, length)
     falls = shared[1:] - shared[0]
     unexplained = 2 * height**2 * (1 - _likeness(around[1:], around[:1], length)[:, 0])
     unexplained -= ((falls @ inverse) * falls).sum(axis=1)
-    return replace(
-        blank,
+    return Correction(
+        axes=axes,
         knots=knots,
-        weights=height**2 * weights,
+        weights=height**2 * inverse @ misses,
         length=length,
-        level=middle + _LEVEL * float(weights.sum()),
-        allowance=float(unexplained.max(initial=0.0)),
+        level=middle + _LEVEL * float((inverse @ misses).sum()),
+        limits=np.array([tried.values.min() - 1.0, tried.values.max() + 1.0]),
+        allowance=float(np.nanmax(unexplained, initial=0.0)),
     )
+
+
+def _principal_axes(base: LinearNoiseLikelihood, centre: Array, points: Array) -> Array:
+    """The few directions in which the predictions of `points` differ, weighed as at the centre."""
+    here = base.predict(centre[None], 0.0)
+    scales = np.sqrt(base.slopes(centre[None], here)[1][0])
+    axes = np.linalg.svd((base.predict(points, 0.0) - here) * scales, full_matrices=False)[2]
+    return np.asarray((axes[: 2 * len(centre) + 1] * scales).T)
 
 
 class CorrectedLikelihood:
@@ -99,7 +107,8 @@ class CorrectedLikelihood:
         self._base, self._correction = base, correction
 
     def predict(self, points: Array, tolerance: float) -> Array:
-        return np.column_stack([self._base.predict(points, tolerance), self._correction(points)])
+        found = self._base.predict(points, tolerance)
+        return np.column_stack([found, self._correction(found)])
 
     def log_likelihood(self, points: Array, predictions: Array) -> Array:
         return np.asarray(

@@ -26,7 +26,7 @@ MOST_HELD = 60_000_000  # particles times their states and tallies
 
 @dataclass(frozen=True)
 class ParticleFilter:
-    """A filter's draws depend only on the seed, on its `purpose` and on its place among the points."""
+    """A filter's draws depend only on the seed, its `purpose` and its place among the points."""
 
     inputs: FilterInputs
     particles: int
@@ -59,7 +59,7 @@ class ParticleFilter:
 
 
 def averaged(filters: Sequence[Filtered]) -> tuple[float, float]:
-    """The log of the mean likelihood, and its standard error. Some filter must have kept a particle."""
+    """The log of the mean likelihood, and its standard error. Not all filters may be lost."""
     logs = np.array([one.log_likelihood for one in filters])
     ratios = np.exp(logs - logs.max())
     error = ratios.std(ddof=1) / ratios.mean() / math.sqrt(len(logs))

@@ -52,7 +52,10 @@ def choose_filter(problem: Problem, point: Array, workers: int) -> FilterChoice:
     if not pilot.is_precise:
         return _approximate("a precise particle filter would be slow here")
     reason = "the cases are very few" if is_few else "the start is given"
-    note = f"The likelihood is that of a particle filter, since {reason} and it is affordable. --likelihood linear-noise is quicker."
+    note = (
+        f"The likelihood is that of a particle filter, since {reason} and it is affordable. "
+        "--likelihood linear-noise is quicker."
+    )
     return FilterChoice(pilot, (note,))
 
 
@@ -68,9 +71,11 @@ def check_affordable(problem: Problem, work: float) -> None:
     held = particles * problem.filter_inputs().plan.size
     if work * particles > MOST_WORK or held > MOST_HELD:
         raise InputError(
-            f"One filter of {particles:,} particles would make about {work * particles:.2g} draws and "
+            f"One filter of {particles:,} particles would make about {work * particles:.2g} draws "
+            "and "
             f"hold {held:.2g} numbers. The limits are {MOST_WORK:.0e} and {MOST_HELD:.0e}. Use "
-            "--likelihood linear-noise, fewer --particles, or --dynamics binomial with a longer --step."
+            "--likelihood linear-noise, fewer --particles, or --dynamics binomial with a longer "
+            "--step."
         )
 
 

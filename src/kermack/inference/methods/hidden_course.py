@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from kermack.engine.filtering.particles import DONE
-from kermack.errors import InputError
 from kermack.inference.checks.chance import about_approximation, hardest_count
+from kermack.inference.derived import COURSE
 from kermack.inference.estimates import of_draws, unit_of
 from kermack.inference.estimation.particles import REPORT
 from kermack.inference.hidden.onward import just_after, restarted, whole_course
@@ -55,7 +55,8 @@ def _with_particle_likelihood(fit: Fit, particles: int, workers: int) -> Fit:
     log_likelihood, error = averaged(filters)
     message = (
         f"With {particles:,} particles the log-likelihood has a standard error of {error:.2g}, and "
-        f"the estimates are rough too: few can explain that {hardest_count(fit.problem, filters)}. Raise --particles."
+        "the estimates are rough too: few can explain that "
+        f"{hardest_count(fit.problem, filters)}. Raise --particles."
     )
     return replace(
         fit,
@@ -71,18 +72,12 @@ def _with_particle_likelihood(fit: Fit, particles: int, workers: int) -> Fit:
 def _course(fit: Fit, present: Present) -> dict[str, Array]:
     problem = fit.problem
     assert problem.chance is not None
-    if fit.until is not None and fit.until < present.time:
-        raise InputError(
-            "With chance, the totals run on from the last count, so --until must come after it. To end the counts sooner, use --through."
-        )
     bound = restarted(
         problem.process.bind(present.points), present.states, just_after(present.time)
     )
-    until = fit.until and max(fit.until, just_after(bound.model.clock.start))
     span = present.time - problem.model.clock.start
-    return whole_course(
-        bound, present, problem.chance, until, problem.options.seed or 0, span
-    )._asdict()
+    found = whole_course(bound, present, problem.chance, fit.until, problem.options.seed or 0, span)
+    return {name: getattr(found, name) for name in COURSE}
 
 
 def _totals(problem: Problem, present: Present) -> dict[str, Array]:

@@ -21,7 +21,8 @@ from kermack.inference.uncertainty import Profiles
 def fit_as_stated(problem: Problem, workers: int) -> Fit:
     if problem.options.method == "bayes":
         raise InputError(
-            "Everything has a value, so there is no posterior. Leave out --method, or free a value with --estimate."
+            "Everything has a value, so there is no posterior. Leave out --method, or free a "
+            "value with --estimate."
         )
     problem, point = problem.stiff(), np.empty(0)
     bound = problem.process.bind(point[None])

@@ -173,3 +173,10 @@ def dots(ax: Axes, times: Any, values: Any, label: str | None = "Observed") -> N
         zorder=5,
         clip_on=False,
     )
+
+
+def band(
+    ax: Axes, times: Any, ends: Any, colour: str, alpha: float, label: str | None = None
+) -> None:
+    """`ends` are the lower and the upper edge."""
+    ax.fill_between(times, *ends, color=colour, alpha=alpha, linewidth=0, label=label)

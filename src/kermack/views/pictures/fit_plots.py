@@ -7,6 +7,7 @@ import numpy as np
 from kermack.inference.observation.series import Series
 from kermack.inference.result import Fit
 from kermack.inference.uncertainty import Posterior
+from kermack.simulation.tracing import Trace
 from kermack.views.pictures import canvas as cv
 from kermack.views.pictures.trajectories import drawable, finish_reproduction
 
@@ -25,37 +26,63 @@ def series_label(fit: Fit, series: Series) -> str:
 
 def draw_fit(fit: Fit, canvas: cv.Canvas) -> None:
     model, axes = fit.given_model, series_panels(fit, canvas)
+    label = f"{'Hidden course of' if fit.paths else 'Fitted'} {model.name}"
     for ax, series, curve in zip(axes, fit.series, fit.curves, strict=True):
         times = cv.on_clock(model, curve.times)
         cv.dots(ax, cv.on_clock(model, series.ends), series.values)
         ax.plot(
-            times,
-            curve.expected,
-            color=cv.BLUE,
-            linewidth=2,
-            label=cv.literal(f"Fitted {model.name}"),
-            zorder=4,
+            times, curve.expected, color=cv.BLUE, linewidth=2, label=cv.literal(label), zorder=4
         )
-        ax.fill_between(
-            times,
-            *curve.band,
-            color=cv.BLUE,
-            alpha=0.3,
-            linewidth=0,
-            label="95% for the curve",
-            zorder=3,
-        )
-        ax.fill_between(
-            times,
-            *curve.predictive,
-            color=cv.SKY,
-            alpha=0.22,
-            linewidth=0,
-            label="95% for the counts",
-        )
+        cv.band(ax, times, curve.band, cv.BLUE, 0.3, "95% for the curve")
+        cv.band(ax, times, curve.predictive, cv.SKY, 0.22, "95% for the counts")
         cv.people_axis(ax, series_label(fit, series))
         ax.set_ylim(top=min(ax.get_ylim()[1], 3 * max(series.values.max(), curve.expected.max())))
         cv.time_axis(ax, model)
+    cv.legend(axes[0])
+
+
+def draw_other_outbreaks(fit: Fit, canvas: cv.Canvas) -> None:
+    model, axes = fit.given_model, series_panels(fit, canvas)
+    for k, (ax, series) in enumerate(zip(axes, fit.series, strict=True)):
+        times = cv.on_clock(model, series.ends)
+        runs = fit.other_outbreaks[:30, fit.problem.observation.owner == k]
+        lines = ax.plot(times, runs.T, color=cv.BLUE, linewidth=0.8, alpha=0.35)
+        lines[0].set_label("Runs of the fitted model that took off")
+        ax.plot(times, series.values, color=cv.INK, linewidth=1.2, zorder=4)
+        cv.dots(ax, times, series.values)
+        cv.people_axis(ax, series_label(fit, series))
+        cv.time_axis(ax, model)
+    cv.legend(axes[0])
+
+
+def draw_hidden_course(fit: Fit, canvas: cv.Canvas) -> None:
+    assert fit.paths
+    model, paths = fit.given_model, fit.paths
+    sizes, times = (
+        Trace(paths.bound, paths.times, paths.states).sizes(),
+        cv.on_clock(model, paths.times),
+    )
+    names = model.compartments[:12]
+    axes = canvas.panels(
+        len(names),
+        2 if len(names) > 3 else 1,
+        (4.0, 2.2) if len(names) > 3 else (7.0, 2.0),
+        sharex=True,
+    )
+    for k, (ax, name) in enumerate(zip(axes, names, strict=True)):
+        ax.plot(
+            times, sizes[:, :, k].mean(axis=0), color=cv.BLUE, linewidth=2, label="Given the counts"
+        )
+        cv.band(
+            ax,
+            times,
+            np.quantile(sizes[:, :, k], [0.025, 0.975], axis=0),
+            cv.BLUE,
+            0.25,
+            "95% interval",
+        )
+        cv.people_axis(ax, name)
+    cv.time_axis(axes[-1], model)
     cv.legend(axes[0])
 
 
@@ -180,13 +207,5 @@ def draw_reproduction(fit: Fit, canvas: cv.Canvas) -> None:
     found, model, (ax,) = fit.reproduction, fit.given_model, canvas.panels()
     times = cv.on_clock(model, found["time"])
     ax.plot(times, drawable(found["R_effective"]), color=cv.BLUE, linewidth=2, label="Estimate")
-    ax.fill_between(
-        times,
-        found["lower"],
-        found["upper"],
-        color=cv.BLUE,
-        alpha=0.25,
-        linewidth=0,
-        label="95% interval",
-    )
+    cv.band(ax, times, (found["lower"], found["upper"]), cv.BLUE, 0.25, "95% interval")
     finish_reproduction(ax, model)

@@ -17,6 +17,7 @@ _INTERVALS = {
     "profile": "Intervals are 95% profile-likelihood intervals, for derived quantities too.",
     "curvature": "Intervals are 95% intervals from the curvature, by the delta method.",
     "posterior": "Estimates are posterior medians, with central 95% intervals.",
+    "none": "Nothing was estimated.",
     "gaussian": (
         "Intervals are 95% intervals from a Gaussian approximation, over the smoothness of the "
         "walk."
@@ -26,6 +27,9 @@ _INTERVALS = {
 
 def plots(fit: Fit) -> dict[str, Drawer]:
     kinds: dict[str, Drawer] = {"fit": fit_plots.draw_fit, "residuals": fit_plots.draw_residuals}
+    if fit.problem.chance:
+        kinds["hidden-course"] = fit_plots.draw_hidden_course
+        kinds["other-outbreaks"] = fit_plots.draw_other_outbreaks
     if fit.profiles:
         kinds["profiles"] = fit_plots.draw_profiles
     if fit.uncertainty.kind == "posterior":
@@ -73,16 +77,36 @@ def _method(fit: Fit) -> list[str]:
         how, score = "least squares", f"Sum of squares {number(fit.sum_of_squares, 6)}."
     else:
         how = f"{_METHODS[method]}, with {fit.noise_title} noise"
-        score = f"Highest log-likelihood {fit.log_likelihood:.2f}, AIC {fit.aic:.1f}."
+        score = "Highest log-likelihood" if len(fit.point) else "Log-likelihood"
+        score += f" {fit.log_likelihood:.2f}, AIC {fit.aic:.1f}."
     start = f"The model starts {at_moment(model, model.clock.start, 6)}."
     found = [f"Fitted by {how}.", _INTERVALS[fit.uncertainty.kind], score, start]
+    if fit.problem.chance:
+        found[1:1] = _about_chance(fit)
     if method == "bayes":
         found.append(f"The seed was {fit.options.seed}.")
     return found
 
 
+def _about_chance(fit: Fit) -> list[str]:
+    model, how = fit.given_model, fit.evaluation
+    steps = f"in binomial steps of {model.step:.4g}" if model.step else "event by event"
+    found = [f"The model spreads by chance, {steps}."]
+    if how.particles:
+        found.append(
+            f"The likelihood is from {how.replicates} filters of {how.particles:,} particles, "
+            "with a "
+            f"standard error of {how.standard_error:.2g} in its logarithm."
+        )
+    else:
+        found.append("The likelihood is the linear-noise approximation.")
+    return [*found, "The peak and the totals are those of this outbreak's hidden course, run on."]
+
+
 def _reported_plots(fit: Fit) -> list[str]:
     kinds = ["fit", "r-effective", "residuals"] if fit.walk else ["fit", "residuals"]
+    if fit.problem.chance:
+        kinds[1:1] = ["other-outbreaks", "hidden-course"]
     if fit.options.method == "bayes":
         kinds.append("pairs")
     elif fit.profiles:
@@ -101,7 +125,7 @@ def _estimates(title: str, estimates: Mapping[str, Estimate]) -> Table:
             name,
             *_texts(one),
             one.unit,
-            *((number(round(one.ess or 0, -1)), f"{one.rhat or 1:.3f}") if is_bayes else ()),
+            *(_convergence(one) if is_bayes else ()),
         )
         for name, one in estimates.items()
     ]
@@ -109,6 +133,10 @@ def _estimates(title: str, estimates: Mapping[str, Estimate]) -> Table:
     if is_bayes:
         return Table(title, (*header, "ESS", "R-hat"), rows, "<><<>>")
     return Table(title, header, rows, "<><<")
+
+
+def _convergence(one: Estimate) -> tuple[str, str]:
+    return (number(round(one.ess, -1)), f"{one.rhat or 1:.3f}") if one.ess else ("", "")
 
 
 def _over_time(fit: Fit) -> Table:
@@ -150,6 +178,8 @@ def _peak_time(fit: Fit) -> str:
 
 def _lead(fit: Fit) -> list[str]:
     found, lead = fit.derived, []
+    if not len(fit.point):
+        lead.append(f"At the stated values the log-likelihood is {fit.log_likelihood:.2f}.")
     if _is_known(found["R0"]):
         value, span = _texts(found["R0"])
         if span != "fixed":

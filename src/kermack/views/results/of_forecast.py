@@ -67,6 +67,7 @@ def summarise(found: Any) -> Summary:
             ),
         ]
     drift = f"future drift of {fit.walk.name}, " if fit.walk else ""
+    drift += "chance in who is infected, " if fit.problem.chance else ""
     method = [
         f"The intervals allow for the uncertainty of the fit, {drift}and {fit.noise_title} "
         "noise in the counts.",

@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 from kermack.simulation import tracing
 from kermack.simulation.scenarios import BASELINE, Scenarios
-from kermack.views.digits import moment, number, uncertain
+from kermack.views.digits import at_moment, moment, number, uncertain
 from kermack.views.pictures import canvas as cv
 from kermack.views.summary import Figure, Summary, Table
 
@@ -67,14 +68,6 @@ def summarise(found: Scenarios) -> Summary:
         ),
         Table("Scenarios", (), [(row["scenario"], row["settings"]) for row in others]),
     ]
-    method = (
-        [
-            f"Intervals are over {found.bound_models[BASELINE].count - 1} draws from the fit, "
-            "the same for every scenario."
-        ]
-        if is_fitted
-        else []
-    )
     figures = [
         Figure("Infected in the baseline", *_texts(base, "total_infected")),
         *(
@@ -86,31 +79,45 @@ def summarise(found: Scenarios) -> Summary:
         f"Scenarios for {model.name}",
         lead,
         tables,
-        method=method,
+        method=_method(found) if is_fitted else [],
         figures=figures,
         model=model,
         plots=["scenarios"],
     )
 
 
+def _method(found: Scenarios) -> list[str]:
+    draws = found.bound_models[BASELINE].count - (not found.courses)
+    method = [f"Intervals are over {draws} draws from the fit, the same for every scenario."]
+    if found.courses:
+        now = at_moment(found.models[BASELINE], found.courses[BASELINE].times[0], 6)
+        method.append(
+            f"Each takes effect at the last count, {now}, and goes on by chance; the figures are "
+            "medians. For what would have happened from the start, add --dynamics ode."
+        )
+    return method
+
+
+def _curves(found: Scenarios) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """For each scenario, the times and the infectious: the estimate, and then any draws."""
+    for course in found.courses.values():
+        yield course.times, np.vstack([np.median(course.infectious, axis=0), course.infectious])
+    if not found.courses:
+        models = found.bound_models.values()
+        end = found.until or max(tracing.telling_end(bound.take(slice(1))) for bound in models)
+        for bound in models:
+            trace = tracing.trace(bound.take(slice(200)), end, strict=False)
+            yield trace.times, trace.infectious()
+
+
 def _draw(found: Scenarios, canvas: cv.Canvas) -> None:
     model, (ax,) = found.models[BASELINE], canvas.panels()
-    end = found.until or max(
-        tracing.telling_end(bound.take(slice(1))) for bound in found.bound_models.values()
-    )
-    for k, (name, bound) in enumerate(found.bound_models.items()):
-        trace = tracing.trace(bound.take(slice(200)), end, strict=False)
-        times, runs = cv.on_clock(model, trace.times), trace.infectious()
+    for k, (name, (times, runs)) in enumerate(zip(found.models, _curves(found), strict=True)):
+        times = cv.on_clock(model, times)
         style = cv.line_style(k - 1) if k else {"color": cv.INK, "linestyle": "--"}
         ax.plot(times, runs[0], linewidth=2, label=cv.literal(name), **style)
         if len(runs) > 1:
-            ax.fill_between(
-                times,
-                *np.nanquantile(runs, [0.025, 0.975], axis=0),
-                color=style["color"],
-                alpha=0.15,
-                linewidth=0,
-            )
+            cv.band(ax, times, np.nanquantile(runs, [0.025, 0.975], axis=0), style["color"], 0.15)
     cv.people_axis(ax, "Infectious (people)")
     cv.time_axis(ax, model)
     cv.legend(ax)
