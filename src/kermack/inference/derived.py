@@ -53,7 +53,7 @@ class Derived:
         )
         return Derived(
             problem,
-            tuple(names),
+            tuple(filter(problem.wants, names)),
             until=until,
             endemic=infects and bool(stays_endemic(bound)[0]),
             obstacle=obstacle,

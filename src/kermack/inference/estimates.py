@@ -38,10 +38,9 @@ _ALWAYS = ("estimate", "lower", "upper", "unit")
 def is_shown(problem: Problem, position: int) -> bool:
     """Whether an unknown is reported under its own name."""
     role = problem.unknowns[position].role
-    return role not in (un.KNOT, un.WEEKDAY) and (role, problem.options.method) != (
-        un.DISPERSION,
-        "ls",
-    )
+    if role in (un.KNOT, un.WEEKDAY) or (role, problem.options.method) == (un.DISPERSION, "ls"):
+        return False
+    return problem.wants(problem.unknowns.names[position])
 
 
 def unit_of(problem: Problem, name: str) -> str:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -47,6 +47,10 @@ class Problem:
     options: FitOptions
     chance: Chance | None = None
     notes: tuple[str, ...] = ()
+    wanted: Collection[str] | None = None  # the only quantities that need intervals
+
+    def wants(self, name: str) -> bool:
+        return self.wanted is None or name in self.wanted
 
     @property
     def model(self) -> Model:

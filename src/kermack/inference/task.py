@@ -10,6 +10,7 @@ from kermack.inference.assembly import pose_problem
 from kermack.inference.fit_options import FitOptions
 from kermack.inference.methods.choice import estimate
 from kermack.inference.observation.series import with_clock
+from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.language.model import Model
 
@@ -23,8 +24,11 @@ class FitTask:
     options: FitOptions
     start_stated: bool
 
-    def run(self, threads: int = 1) -> Fit:
+    def problem(self) -> Problem:
         kinds = self.options.kinds
         counts = meaning.with_doubts(meaning.corrected(self.counts, kinds), kinds)
         model = with_clock(self.model, counts, list(kinds.values()), self.start_stated)
-        return estimate(pose_problem(model, counts, self.options), threads)
+        return pose_problem(model, counts, self.options)
+
+    def run(self, threads: int = 1) -> Fit:
+        return estimate(self.problem(), threads)

@@ -64,6 +64,10 @@ def uncertain(estimate: Any, lower: Any, upper: Any) -> tuple[str, str]:
         return number(estimate), "fixed" if estimate else "0 to 0"
     place = max(_magnitude(upper - lower) - 1, _magnitude(estimate) - 6)
     is_signed = lower < 0
+    if place < 0 and not (
+        lower % 1 or upper % 1 or 2 * estimate % 1
+    ):  # whole people have no decimals
+        return to_place(estimate, 0), f"{to_place(lower, 0)} to {to_place(upper, 0)}"
 
     def one(value: float) -> str:
         return to_place(value, place if is_signed else min(place, _magnitude(value) - 1))

@@ -70,7 +70,9 @@ def _integrated(
     dispersions = np.isin(range(len(point)), problem.likelihood.dispersions)
     moved = np.inf
     for done in range(9):
-        objective = Objective(problem.likelihood, roughness=form / step**2, free=~dispersions)
+        objective = Objective(
+            problem.likelihood, roughness=form / step**2, tilt=_tilt(problem), free=~dispersions
+        )
         optimum = minimise(objective, point[None], 60, 1e-3)
         local = _Linearised(objective, optimum, form, scale * _STEPS)
         if moved < 0.5 or done == 8:
@@ -81,6 +83,11 @@ def _integrated(
     curvature = optimum.curvature[0] + _FLAT * np.eye(len(point))
     freedom = len(point) - np.trace(np.linalg.solve(curvature, form / step**2))
     return WalkPosterior(optimum, draws, steps, float(freedom))
+
+
+def _tilt(problem: Problem) -> Array:
+    """The noise's prior is flat in its standard deviation, which keeps it from vanishing."""
+    return -0.5 * problem.observation.noise.power * problem.unknowns.marks(un.DISPERSION)
 
 
 def _followed(problem: Problem, process: DriftingProcess, form: Array) -> Array:
@@ -152,9 +159,8 @@ class _Linearised:
             + forms
             + np.diag(np.where(self.dispersions, 1.0, _FLAT))
         )
-        shifts = -np.linalg.solve(curvature, (self.jacobian @ slope + forms @ point)[:, :, None])[
-            :, :, 0
-        ]
+        gradient = self.jacobian @ slope + forms @ point + self.objective.tilt * ~self.dispersions
+        shifts = -np.linalg.solve(curvature, gradient[:, :, None])[:, :, 0]
         modes = point + shifts
         cost = self.objective.misfit(modes, self.features + shifts @ self.jacobian)
         cost += 0.5 * (
@@ -164,8 +170,7 @@ class _Linearised:
             len(unknowns.positions(un.KNOT)) * np.log(steps)
             + 0.5 * ((np.log(steps) - self.usual) / _DOUBT) ** 2
         )
-        # The noise's prior is flat in its standard deviation, which keeps it from vanishing.
-        cost -= 0.5 * likelihood.observation.noise.power * np.sum(dispersions)
+        cost += modes @ self.objective.tilt
         outside = (dispersions < unknowns.low[self.dispersions] - 1e-9).any()
         return np.where(np.isfinite(cost) & ~outside, cost, np.inf), modes, curvature, weights
 

@@ -41,7 +41,7 @@ COARSE = Precision(1e-5, 2e-3, central=False)
 class Objective:
     """Minus a log-likelihood, less any log prior, plus half the quadratic form `roughness`.
 
-    `free` marks the unknowns that may move.
+    `tilt` is the slope of a further, linear term. `free` marks the unknowns that may move.
     """
 
     def __init__(
@@ -50,11 +50,13 @@ class Objective:
         prior: LogPrior | None = None,
         *,
         roughness: Array | None = None,
+        tilt: Array | None = None,
         free: Array | None = None,
         precision: Precision = FINE,
     ) -> None:
         self.likelihood, self.unknowns = likelihood, likelihood.process.unknowns
         self.prior, self.roughness, self.precision = prior, roughness, precision
+        self.tilt = np.zeros(len(self.unknowns)) if tilt is None else tilt
         self.free = np.ones(len(self.unknowns), bool) if free is None else free
 
     def features(self, points: Array, rows: Array) -> Array:
@@ -64,7 +66,7 @@ class Objective:
         return -self.likelihood.log_likelihood(points, features)
 
     def value(self, points: Array, features: Array, rows: Array) -> Array:
-        found = self.misfit(points, features)
+        found = self.misfit(points, features) + points @ self.tilt
         if self.prior:
             found -= self.prior.each(points).sum(axis=1)
         if self.roughness is not None:
@@ -115,7 +117,7 @@ class Objective:
         curvature = diagonal[:, :, None] * np.eye(points.shape[1])
         if self.roughness is not None:
             direct, curvature = direct + points @ self.roughness, curvature + self.roughness
-        return Slopes(by_feature, weights, direct, curvature)
+        return Slopes(by_feature, weights, direct + self.tilt, curvature)
 
     def _by_dispersion(self, points: Array, features: Array, k: int) -> tuple[Array, Array]:
         """The slope, and the curvature that makes Newton's step exact for a v + b exp(-power v)."""

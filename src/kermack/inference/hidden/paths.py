@@ -125,15 +125,19 @@ def draw_present(problem: Problem, points: Array, workers: int = 1) -> tuple[Pre
     paths, last = _smoothed(problem.filter_inputs(_finer(problem)), points)
     program, seen = paths.inputs.moves.program, problem.observation
     infectious = paths.states @ program.roles[1, : program.states]
-    first = paths.states[:, 0] @ program.roles[2, : program.states]
+    states = rounded(
+        last, program.width, np.random.default_rng([problem.options.seed or 0, HIDDEN])
+    )
+    first = paths.values[:, 0, : program.states] @ program.roles[2, : program.states]
+    # Those whom making the states positive and whole has left susceptible were not infected.
+    spared = (states - paths.values[:, -1, : program.states]) @ paths.inputs.is_susceptible
+    infected = first + paths.true_counts[:, len(seen.y) :].sum(axis=1) - spared
     present = Present(
         time=float(paths.times[-1]),
         points=paths.points,
         drawn=paths.drawn,
-        states=rounded(
-            last, program.width, np.random.default_rng([problem.options.seed or 0, HIDDEN])
-        ),
-        infected=first + np.maximum(paths.true_counts[:, len(seen.y) :].sum(axis=1), 0.0),
+        states=states,
+        infected=np.maximum(infected, 0.0).round(),
         peak_size=infectious.max(axis=1),
         peak_time=paths.times[infectious.argmax(axis=1)],
         reported=np.add.reduceat(

@@ -148,6 +148,11 @@ class FilterInputs:
         return np.repeat(marked, self.system.structure.width)
 
     @cached_property
+    def is_susceptible(self) -> Array:
+        structure = self.system.structure
+        return self._marks(set(structure.infection.susceptible) & set(structure.people))
+
+    @cached_property
     def _is_infected(self) -> Array:
         return self._marks(self.system.structure.infection.infected)
 

@@ -100,14 +100,22 @@ def _method(found: Scenarios) -> list[str]:
 
 def _curves(found: Scenarios) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     """For each scenario, the times and the infectious: the estimate, and then any draws."""
-    for course in found.courses.values():
-        yield course.times, np.vstack([np.median(course.infectious, axis=0), course.infectious])
-    if not found.courses:
-        models = found.bound_models.values()
-        end = found.until or max(tracing.telling_end(bound.take(slice(1))) for bound in models)
-        for bound in models:
-            trace = tracing.trace(bound.take(slice(200)), end, strict=False)
-            yield trace.times, trace.infectious()
+    if found.courses:
+        times, each = (
+            found.courses[BASELINE].times,
+            [one.infectious for one in found.courses.values()],
+        )
+        highest = np.max([np.quantile(runs, 0.75, axis=0) for runs in each], axis=0)
+        last = np.flatnonzero(highest >= 0.01 * highest.max())[-1] + 4
+        for runs in each:
+            shown = slice(None if found.until else last)
+            yield times[shown], np.vstack([np.median(runs, axis=0), runs])[:, shown]
+        return
+    models = found.bound_models.values()
+    end = found.until or max(tracing.telling_end(bound.take(slice(1))) for bound in models)
+    for bound in models:
+        trace = tracing.trace(bound.take(slice(200)), end, strict=False)
+        yield trace.times, trace.infectious()
 
 
 def _draw(found: Scenarios, canvas: cv.Canvas) -> None:
