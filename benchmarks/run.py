@@ -24,6 +24,7 @@ def show(name, found, ours=None):
     )
     line += f"  error {found['error']:.1e} N" if "error" in found else ""
     line += f"  ready in {found['ready']:.2f} s" if "ready" in found else ""
+    line += f"  {found['note']}" if "note" in found else ""
     print(line + (f"  {seconds / ours['seconds']:.3g}×" if ours else ""), flush=True)
     return found
 
@@ -105,6 +106,15 @@ def fitting():
     beside("A forecast from 16 weeks of daily counts", "fitting", ["kermack_forecast"])
 
 
+def filtering():
+    beside("Consett, one step of one particle", "filtering", ["kermack_step"], ["pypomp_step"])
+    beside("The same among a million particles", "filtering", ["kermack_step", 10**6], rounds=1)
+    beside("A linear-noise SEIR fit of 100 counts", "filtering", ["linear_noise_fit"])
+    beside(
+        "Consett by particles, the slowest fit", "filtering", ["consett_fits"], threads=2, rounds=1
+    )
+
+
 def waiting():
     beside("The README's fit, whole process", "waiting", ["process", *FIT], ["plain_script"])
     beside("kermack --help", "waiting", ["process", "-m", "kermack", "--help"])
@@ -144,7 +154,8 @@ def scaling():
 
 if __name__ == "__main__":
     sections = {
-        f.__name__: f for f in (solving, groups, chance, fitting, waiting, reading, scaling)
+        f.__name__: f
+        for f in (solving, groups, chance, fitting, filtering, waiting, reading, scaling)
     }
     print(
         f"Python {platform.python_version()} on {platform.machine()}. × is the time against "

@@ -42,3 +42,37 @@ def negbin(rng, mean, overdispersion):
 
 def frame(times, **columns):
     return pd.DataFrame({"day": times, **columns})
+
+
+def forward_algorithm(first, events, counts, density, at_midnight=None):
+    """The exact log-likelihood of daily counts of a small Markov jump process.
+
+    A state is a tuple that ends in the day's tally. `events(state, day)` yields rates with the
+    states that they lead to, and `at_midnight(state, day)` chances with theirs.
+    """
+    from scipy import sparse
+    from scipy.sparse.linalg import expm_multiply
+
+    chances, total = {first: 1.0}, 0.0
+    for day, count in enumerate(counts):
+        states, entries = list(chances), []
+        places = {state: k for k, state in enumerate(states)}
+        for k, state in enumerate(states):  # the list grows as states are reached
+            for rate, new in events(state, day):
+                if rate > 0:
+                    if places.setdefault(new, len(states)) == len(states):
+                        states.append(new)
+                    entries += [(rate, places[new], k), (-rate, k, k)]
+        rates, rows, columns = zip(*entries, (0.0, 0, 0), strict=True)
+        generator = sparse.csr_array((rates, (rows, columns)), shape=(len(states),) * 2)
+        later = expm_multiply(generator, np.array([chances.get(state, 0.0) for state in states]))
+        chances = {}
+        for state, chance in zip(
+            states, later * density(count, np.array(states)[:, -1]), strict=True
+        ):
+            for share, new in at_midnight(state, day) if at_midnight else [(1.0, state)]:
+                if chance * share > 1e-14:
+                    chances[*new[:-1], 0] = chances.get((*new[:-1], 0), 0.0) + chance * share
+        size = sum(chances.values())
+        chances, total = {state: c / size for state, c in chances.items()}, total + np.log(size)
+    return total

@@ -57,3 +57,7 @@ PEOPLE = np.array([2e4, 4e4, 2e4])
 def matrix(contacts=CONTACTS, people=PEOPLE, labels=("young", "mid", "old")):
     table = pd.DataFrame(contacts, index=list(labels), columns=list(labels))
     return table.assign(population=people)
+
+
+SMALL_OUTBREAK = ROOT / "tests" / "inference" / "small_outbreak.csv"
+FORTY = {"N": 40, "I": 1, "dynamics": "gillespie"}

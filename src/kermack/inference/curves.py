@@ -91,7 +91,7 @@ def reproduction_times(problem: Problem) -> Array:
         return times
     edges = np.array([times[0], *walk.knots, times[-1]])
     middles = (edges[1:] + edges[:-1]) / 2
-    return times[0] + np.round((middles - times[0]) / step) * step if step else middles
+    return np.asarray(times[0] + np.round((middles - times[0]) / step) * step if step else middles)
 
 
 def reproduction_curve(problem: Problem, point: Array, draws: Array) -> dict[str, Any]:

@@ -56,7 +56,7 @@ def check_still_possible(fit: Fit, model: Model, names: Collection[str | None]) 
             f"'S -> R by 100 on {fit.present.time + 1:g}'. {_FROM_THE_START}"
         )
     earlier = {flow.when for flow in fit.given_model.structure.flows}
-    added = [flow.when for flow in model.structure.flows if flow.when not in {None, *earlier}]
+    added = [flow.when for flow in model.structure.flows if flow.when and flow.when not in earlier]
     if any(np.any(time <= fit.present.time) for time in evaluate_all(added, bind(model).values)):
         raise InputError(
             f"A transfer must come after the last count, at time {fit.present.time:g}. "

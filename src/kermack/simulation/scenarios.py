@@ -141,7 +141,8 @@ def _bound_models(
                 )
             if source and model.dynamics in BY_CHANCE:
                 check_still_possible(source, found[name].model, names | overridden)
-                found[name] = found[name].changed({}, len(source.present.points))
+            if source:  # even one that fixes all that was estimated has a run for each draw
+                found[name] = found[name].changed({}, len(_points(source, model)))
         except InputError as error:
             raise InputError(f"Scenario '{name}': {error}") from error
     return found
@@ -178,16 +179,20 @@ def _named(given: Any) -> dict[str, list[str]]:
     return found
 
 
+def _points(source: Fit, model: Model) -> np.ndarray:
+    """Draws of the unknowns. Without chance, the estimate comes first."""
+    if model.dynamics in BY_CHANCE:
+        return source.present.points
+    return np.vstack([source.point, source.sampled_points[:_DRAWS]])
+
+
 def _with_draws(
     source: Fit | None, model: Model, overridden: set[str | None]
 ) -> tuple[Model, dict[str, np.ndarray]]:
-    """A fit's values, without chance the estimate first. What the settings fix is not drawn."""
+    """A fit's values, with a row for each of its points. What the settings fix is not drawn."""
     if source is None:
         return model, {}
-    problem = source.problem
-    points = np.vstack([source.point, source.sampled_points[:_DRAWS]])
-    if model.dynamics in BY_CHANCE:
-        points = source.present.points
+    problem, points = source.problem, _points(source, model)
     values = problem.process.bind(points).values
     if "R0" in overridden:
         overridden |= set(model.structure.transmission_parameters[:1])

@@ -87,7 +87,7 @@ def _integrated(
 
 def _tilt(problem: Problem) -> Array:
     """The noise's prior is flat in its standard deviation, which keeps it from vanishing."""
-    return -0.5 * problem.observation.noise.power * problem.unknowns.marks(un.DISPERSION)
+    return np.where(problem.unknowns.marks(un.DISPERSION), -problem.observation.noise.power / 2, 0)
 
 
 def _followed(problem: Problem, process: DriftingProcess, form: Array) -> Array:

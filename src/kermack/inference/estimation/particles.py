@@ -113,7 +113,8 @@ def corrected(found: Intervals, pilot: Pilot, workers: int) -> Intervals:
     problem = found.derived.problem.with_chance(particles=pilot.particles)
     rng = np.random.default_rng([problem.options.seed or 0, DESIGN])
     effort = np.clip(_SLIGHT / (pilot.work * pilot.particles), 1.0, 3.0)
-    count, tried = int(effort * (40 + 12 * len(found.point))), []
+    count = int(effort * (40 + 12 * len(found.point)))
+    tried: list[Differences] = []
     for _ in range(_ROUNDS):
         points = _design(found, count, rng)
         for _ in range(_CHECKS):

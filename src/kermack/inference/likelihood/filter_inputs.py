@@ -182,7 +182,7 @@ def rounded(states: Array, groups: int, rng: np.random.Generator) -> Array:
     """Up or down by chance, which keeps each mean, and a whole total over the groups."""
     running = np.cumsum(states.reshape(len(states), -1, groups), axis=2)
     whole = np.floor(np.round(running, 9) + rng.random((*running.shape[:2], 1)))
-    return np.diff(whole, axis=2, prepend=0.0).reshape(states.shape)
+    return np.reshape(np.diff(whole, axis=2, prepend=0.0), states.shape)
 
 
 def _merged(times: Array, others: Array) -> Array:

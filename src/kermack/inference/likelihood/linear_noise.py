@@ -66,7 +66,7 @@ class LinearNoiseLikelihood:
             if self._kind == pl.LOGNORMAL:
                 spread = np.log1p(variance / mean**2)
                 return np.hstack([np.log(mean) - 0.5 * spread, np.log(spread)])
-            return np.log(np.hstack([mean, variance / mean]))
+            return np.hstack([np.log(mean), np.log(variance / mean)])
 
     def log_likelihood(self, points: Array, predictions: Array) -> Array:
         return np.asarray(self._each(*np.hsplit(predictions, 2)).sum(axis=1) - self._constant)

@@ -157,7 +157,7 @@ class Mixed(NegativeBinomial):
 
     @staticmethod
     def noisy_share(dispersion: Array, largest: float) -> Array | float:
-        return dispersion / (dispersion + _HALF_NOISY / largest)
+        return np.asarray(dispersion / (dispersion + _HALF_NOISY / largest))
 
     @staticmethod
     def unknown(largest: float) -> Unknown:
