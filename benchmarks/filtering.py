@@ -74,7 +74,7 @@ def linear_noise_fit():
 
     import kermack as km
 
-    cases = by_chance("seir", 10_000, 10, 2.0, np.random.default_rng(1))[0][:100]
+    cases = by_chance("seir", 10_000, 10, 1.8, np.random.default_rng(1))[0][:100]
     data = pd.DataFrame({"day": range(1, 101), "cases": cases})
     given = {"N": 10_000, "incidence": "cases", "dynamics": "gillespie", **known_rates("seir")}
     return {"seconds": best(lambda: km.fit("seir", data, **given, likelihood="linear-noise"))}

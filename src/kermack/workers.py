@@ -14,7 +14,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar
 
 from kermack import options
-from kermack.errors import InputError, KermackError
+from kermack.errors import ComputationError, InputError, KermackError
 
 T = TypeVar("T")
 
@@ -153,6 +153,26 @@ def counting_runs(label: str) -> Iterator[None]:
             yield
         finally:
             _counter.reset(token)
+
+
+@contextmanager
+def limited_runs(most: int) -> Iterator[None]:
+    """Work within it ends in a ComputationError once it has counted so many runs."""
+    shown, done = _counter.get(), 0
+
+    def advance(amount: int) -> None:
+        nonlocal done
+        done += amount
+        if done > most:
+            raise ComputationError(f"It was given up after {most:,} runs of the model.")
+        if shown:
+            shown(amount)
+
+    token = _counter.set(advance)
+    try:
+        yield
+    finally:
+        _counter.reset(token)
 
 
 def count_runs(amount: int) -> None:

@@ -3,7 +3,7 @@ import openpyxl
 import pytest
 
 import kermack as km
-from kermack.views import digits
+from kermack import digits
 from kermack.views.summary import view_of
 
 

@@ -10,15 +10,18 @@ import datetime as dt
 import io
 import math
 import re
-import shlex
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from dataclasses import replace
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
+from kermack import digits
+from kermack.command_line import Command
 from kermack.errors import InputError
 from kermack.inference.result import Fit
+from kermack.inference.verdict.judging import judge
 from kermack.language.model import Model
 from kermack.language.sources import open_source
 from kermack.simulation.result import Simulation
@@ -29,7 +32,7 @@ from kermack.verbs.analyze import analyze
 from kermack.verbs.models import models
 from kermack.verbs.report import report
 from kermack.verbs.simulate import simulate
-from kermack.views import digits, tables
+from kermack.views import tables
 
 Request = Mapping[str, Any]
 
@@ -197,28 +200,16 @@ def run(request: Request) -> dict[str, Any]:
         "warnings": [
             [w.code, w.message] for w in dict.fromkeys((*found.warnings, *simulation.warnings))
         ],
-        "command": _command(request, "simulate", _settings(request), options),
+        "command": str(_command(request, "simulate", _settings(request), options)),
     }
 
 
-def _command(request: Request, verb: str, words: list[str], options: Mapping[str, Any]) -> str:
+def _command(request: Request, verb: str, words: list[str], options: Mapping[str, Any]) -> Command:
     name = next(
         (name for name, text in models().items() if text.strip() == str(request["text"]).strip()),
         "kermack.model",
     )
-    parts = ["kermack", verb, name, *words]
-    for key, value in options.items():
-        flag = "--" + key.replace("_", "-")
-        for one in value if isinstance(value, list) else [value]:
-            text = f"{one:.12g}" if isinstance(one, float) else str(one)
-            parts += (
-                [flag]
-                if one is True
-                else [f"{flag}={text}"]
-                if text.startswith("-")
-                else [flag, text]
-            )
-    return shlex.join(parts)
+    return Command((verb, name, *words), options)
 
 
 def _upload(request: Request) -> tuple[io.BytesIO, dict[str, Any]]:
@@ -294,9 +285,8 @@ def _fit(request: Request) -> tuple[Fit, str]:
     frozen = tuple((key, tuple(v) if isinstance(v, list) else v) for key, v in options.items())
     found = _fitted(str(request["text"]), file.getvalue(), file.name, tuple(settings), frozen)
     name = "./" + file.name if file.name.startswith("-") else file.name
-    return found, _command(
-        request, "fit", [name, *settings], {**data.get("read_with", {}), **options}
-    )
+    command = _command(request, "fit", [name, *settings], {**data.get("read_with", {}), **options})
+    return replace(found, judgement=partial(judge, command)), str(command)
 
 
 def fit(request: Request) -> dict[str, Any]:
@@ -322,6 +312,8 @@ def fit(request: Request) -> dict[str, Any]:
             key: rows[key].tolist()
             for key in ("time", "observed", "expected", "count_lower", "count_upper")
         },
+        "verdict": found.verdict
+        and [found.verdict.grade, found.verdict.text, found.verdict.command],
         "matched": described["series"][0]["matched_to"],
         "warnings": [[w.code, w.message] for w in found.warnings],
         "command": command,
@@ -344,11 +336,11 @@ def download(request: Request) -> dict[str, Any]:
         return {
             "name": "report.html",
             "text": report(
-                simulation, command=_command(request, "simulate", _settings(request), options)
+                simulation, command=str(_command(request, "simulate", _settings(request), options))
             ),
         }
     shared: dict[str, Any] = {key: options[key] for key in ("start", "dynamics") if key in options}
-    command = _command(request, "analyze", _settings(request), shared)
+    command = str(_command(request, "analyze", _settings(request), shared))
     return {
         "name": "report.html",
         "text": report(analyze(simulation.model, **shared), command=command),

@@ -11,6 +11,7 @@ from kermack.forecasting.result import Forecast
 from kermack.forecasting.windows import LEAST_ROWS, last_rows, usual_window, with_drift
 from kermack.inference.result import Fit
 from kermack.inference.task import FitTask
+from kermack.inference.verdict.result import Verdict
 from kermack.options import whole
 
 
@@ -71,7 +72,9 @@ def carried_on(fit: Fit, ahead: int, location: str | None, notes: tuple[str, ...
     )
     # A drifting transmission rate has absorbed whatever immunity the earlier cases left.
     absorbed = "earlier-cases" if fit.walk else None
-    warnings = tuple(warning for warning in fit.warnings if warning.code != absorbed)
+    warnings = tuple(one for one in fit.warnings if one.code not in (absorbed, "extrapolated"))
+    if isinstance(fit.judgement, Verdict):
+        warnings = (*fit.judgement.lasting_warnings, *warnings)
     return Forecast(
         fit,
         quantiles,

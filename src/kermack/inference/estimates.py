@@ -12,6 +12,7 @@ from kermack.inference.parameters.roles import structural_roles
 from kermack.inference.problem import Problem
 from kermack.language.syntax import expression as ex
 
+WIDEST_R0 = 8.0  # an interval whose ends are further apart determines nothing
 Z = 1.959963984540054  # the normal quantile of a 95% interval
 
 
@@ -79,3 +80,9 @@ def of_draws(values: np.ndarray, unit: str = "") -> Estimate:
         return Estimate(None, None, None, unit)
     middle, low, high = np.quantile(usable, [0.5, 0.025, 0.975]).tolist()
     return Estimate(middle, low, high, unit)
+
+
+def is_determined(reproduction_number: Estimate) -> bool:
+    """By the rule of the warning `not-identifiable`."""
+    low, high = reproduction_number.lower, reproduction_number.upper
+    return low is not None and high is not None and high <= WIDEST_R0 * low

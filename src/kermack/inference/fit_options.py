@@ -35,6 +35,7 @@ class FitOptions:
     seed: int | None = None
     likelihood: str | None = None
     particles: int | None = None
+    refines_walk: bool = False  # whether a sharp change may shorten the steps of a drift
 
     @staticmethod
     def take(given: dict[str, Any]) -> FitOptions:

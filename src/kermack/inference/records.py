@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -17,6 +17,7 @@ from kermack.inference.likelihood.corrected import Correction
 from kermack.inference.parameters.unknowns import Unknowns
 from kermack.inference.problem import Problem
 from kermack.inference.uncertainty import Posterior, Profiles, Uncertainty, WalkDraws
+from kermack.inference.verdict.result import FIGURES, Explanation, Favoured, Verdict
 from kermack.language.model import from_record, to_record
 
 Array = np.ndarray
@@ -27,8 +28,8 @@ Record = dict[str, Any]
 
 def migrated(record: Record) -> Record:
     """A record of any version, with what later versions have added."""
-    results = {"likelihood": {"method": "deterministic"}, **record["results"]}
-    return {"particles": None, "correction": None, **record, "results": results}
+    added = {"likelihood": {"method": "deterministic"}, "infected_so_far": None}
+    return {"particles": None, "correction": None, **record, "results": added | record["results"]}
 
 
 def of_problem(problem: Problem) -> Record:
@@ -50,10 +51,10 @@ def of_problem(problem: Problem) -> Record:
 
 
 def to_problem(record: Record, paths: tuple[Path, ...]) -> Problem:
-    given = record["options"]
-    lists = {"series": tuple(map(tuple, given["series"])), "estimate": tuple(given["estimate"])}
     problem = pose_problem(
-        from_record(record["model"]), _to_counts(record["data"], paths), FitOptions(**given | lists)
+        from_record(record["model"]),
+        _to_counts(record["data"], paths),
+        _to_options(record["options"]),
     )
     if problem.chance:
         own = record["correction"]
@@ -64,6 +65,11 @@ def to_problem(record: Record, paths: tuple[Path, ...]) -> Problem:
             particles=record["particles"], correction=own and Correction(**arrays)
         )
     return problem.stiff() if record["stiff"] else problem
+
+
+def _to_options(given: Record) -> FitOptions:
+    lists = {"series": tuple(map(tuple, given["series"])), "estimate": tuple(given["estimate"])}
+    return FitOptions(**given | lists)
 
 
 def _to_counts(data: Record, paths: tuple[Path, ...]) -> Counts:
@@ -119,3 +125,34 @@ def to_uncertainty(record: Record, unknowns: Unknowns) -> Uncertainty:
     if results["intervals"] == Posterior.kind:
         return Posterior(to_points(record["draws"], unknowns), results["priors"], profiles)
     return profiles
+
+
+def of_verdict(verdict: Verdict | None) -> Record:
+    if verdict is None:
+        return {}
+    explanations = {name: one.to_dict() for name, one in verdict.explanations.items()}
+    return {"verdict": verdict.to_dict(), "explanations": explanations}
+
+
+def of_favoured(one: Favoured | None) -> Record | None:
+    if one is None:
+        return None
+    drawn = {"command": one.command, "lines": one.lines, "reproduction": one.reproduction}
+    return {"model": to_record(one.model), "options": vars(one.options), **drawn}
+
+
+def to_verdict(record: Record, estimate: Callable[..., Any]) -> Verdict | None:
+    if "verdict" not in record:
+        return None
+    own, favoured = record["verdict"], record["favoured"]
+    if favoured:
+        posed = {
+            "model": from_record(favoured["model"]),
+            "options": _to_options(favoured["options"]),
+        }
+        favoured = Favoured(**favoured | posed, estimate=estimate)
+    return Verdict(
+        **own | {name: Estimate(**own[name]) for name in FIGURES},
+        explanations={name: Explanation(**one) for name, one in record["explanations"].items()},
+        favoured=favoured,
+    )

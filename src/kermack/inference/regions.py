@@ -58,7 +58,12 @@ def _rows(result: Result) -> list[dict[str, Any]]:
         row: dict[str, Any] = {}
         for name, one in {**result.parameters, **result.derived}.items():
             row |= {name: one.estimate, f"{name}_lower": one.lower, f"{name}_upper": one.upper}
-        return [row | {"log_likelihood": result.log_likelihood}]
+        row["log_likelihood"] = result.log_likelihood
+        if verdict := result.verdict:
+            now = verdict.R_now
+            row |= {"grade": verdict.grade, "favours": verdict.favours, "R_now": now.estimate}
+            row |= {"R_now_lower": now.lower, "R_now_upper": now.upper}
+        return [row]
     columns = result.as_columns()
     return [
         dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)

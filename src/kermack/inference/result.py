@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,6 +16,7 @@ from kermack.data.counts import Counts
 from kermack.data.result import describe
 from kermack.errors import InputError
 from kermack.inference import records
+from kermack.inference.checks.residuals import UNTRIED
 from kermack.inference.curves import Curve, curves, reproduction_curve, smooth, timed
 from kermack.inference.derived import Derived
 from kermack.inference.estimates import Estimate
@@ -27,6 +28,7 @@ from kermack.inference.observation.series import Series
 from kermack.inference.problem import Problem
 from kermack.inference.random_walk import RandomWalk, walk_of
 from kermack.inference.uncertainty import Evaluation, Posterior, Profiles, Uncertainty
+from kermack.inference.verdict.result import Verdict
 from kermack.language.model import Model, to_record
 from kermack.result import Notice, Result, plain
 from kermack.units import iso
@@ -56,13 +58,35 @@ class Fit(Result):
     point: Array  # the estimates, in the coordinates of the search
     uncertainty: Uncertainty
     evaluation: Evaluation
-    warnings: tuple[Notice, ...] = ()
+    findings: tuple[Notice, ...] = ()  # the warnings, before any verdict
     notes: tuple[str, ...] = ()
+    infected_so_far: float | None = None  # by this fit, at the last count
+    judgement: Verdict | Callable[[Fit], Verdict] | None = None
+
+    @cached_property
+    def verdict(self) -> Verdict | None:
+        """Worked out on first use. None where it was not asked for."""
+        found = self.judgement(self) if callable(self.judgement) else self.judgement
+        return found and replace(found, asked=self)
+
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        """Only a poor fit needs the verdict, which knows what helps."""
+        if not any(UNTRIED in one.message for one in self.findings) or not self.verdict:
+            return self.findings
+        advice = self.verdict.advice
+        return tuple(
+            Notice(one.code, one.message.replace(UNTRIED, advice)) for one in self.findings
+        )
 
     @cached_property
     def model(self) -> Model:
         """The model with the estimates as its values, and with the fit's start."""
-        return fitted_model(self.problem, self.point, self.warnings)
+        return fitted_model(self.problem, self.point, self._lasting_warnings)
+
+    @property
+    def _lasting_warnings(self) -> tuple[Notice, ...]:
+        return (*(self.verdict.lasting_warnings if self.verdict else ()), *self.warnings)
 
     @cached_property
     def fitted(self) -> pd.DataFrame:
@@ -112,6 +136,11 @@ class Fit(Result):
     # What follows is for views and other verbs, and is no part of the public surface.
 
     @property
+    def known_verdict(self) -> Verdict | None:
+        """The verdict, if it costs nothing."""
+        return None if callable(self.judgement) and "verdict" not in vars(self) else self.verdict
+
+    @property
     def counts(self) -> Counts:
         return self.problem.counts
 
@@ -131,6 +160,11 @@ class Fit(Result):
     @property
     def observations(self) -> int:
         return len(self.problem.observation.y)
+
+    @property
+    def last_time(self) -> float:
+        """That of the last count, on the model's clock."""
+        return float(self.problem.observation.times[-1])
 
     @property
     def noise_title(self) -> str:
@@ -257,6 +291,7 @@ class Fit(Result):
     def _content(self) -> dict[str, Any]:
         problem, model = self.problem, self.problem.model
         found: dict[str, Any] = {
+            **records.of_verdict(self.verdict),
             "model": model.name,
             "dynamics": self.given_model.dynamics,
             "step": self.given_model.step,
@@ -308,7 +343,9 @@ class Fit(Result):
             "likelihood": vars(self.evaluation),
             **own,
             "warnings": [vars(warning) for warning in self.warnings],
+            "lasting_warnings": [vars(warning) for warning in self._lasting_warnings],
             "notes": self.notes,
+            "infected_so_far": self.infected_so_far,
         }
         found: dict[str, Any] = plain(
             {
@@ -316,6 +353,8 @@ class Fit(Result):
                 **records.of_problem(self.problem),
                 "fitted_model": to_record(self.model),
                 "results": results,
+                **records.of_verdict(self.verdict),
+                "favoured": records.of_favoured(self.verdict and self.verdict.favoured),
                 "values": records.of_points(self.point, unknowns),
                 **beside,
             }
@@ -323,10 +362,16 @@ class Fit(Result):
         return found
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _from_record, (self._record(),)
+        """A verdict that has not been worked out travels as the means to do so."""
+        judgement = replace(known, asked=None) if (known := self.known_verdict) else self.judgement
+        return restored, (Fit._record(replace(self, judgement=None)), (), judgement)
 
 
-def _from_record(record: dict[str, Any], paths: tuple[Path, ...] = ()) -> Fit:
+def restored(
+    record: dict[str, Any],
+    paths: tuple[Path, ...],
+    judgement: Verdict | Callable[[Fit], Verdict] | None,
+) -> Fit:
     problem, results = records.to_problem(record, paths), record["results"]
     return Fit(
         parameters=records.to_estimates(results["parameters"]),
@@ -338,20 +383,8 @@ def _from_record(record: dict[str, Any], paths: tuple[Path, ...] = ()) -> Fit:
         point=records.to_points(record["values"], problem.unknowns),
         uncertainty=records.to_uncertainty(record, problem.unknowns),
         evaluation=Evaluation(**results["likelihood"]),
-        warnings=tuple(Notice(**warning) for warning in results["warnings"]),
+        findings=tuple(Notice(**warning) for warning in results["warnings"]),
+        infected_so_far=results["infected_so_far"],
+        judgement=judgement,
         notes=tuple(results["notes"]),
     )
-
-
-def open_fit(path: Path) -> Fit:
-    """The fit that was saved at `path`."""
-    with saved_file.opened(path) as record:
-        return _from_record(records.migrated(record), (path.resolve(),))
-
-
-def as_fit(source: object) -> Fit | None:
-    """The fit that a verb was given as its model, in memory or as a file, if it was given one."""
-    if isinstance(source, Fit):
-        return source
-    path = files.existing(source) if isinstance(source, str | Path) else None
-    return open_fit(path) if path and saved_file.is_at(path) else None

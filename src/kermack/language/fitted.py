@@ -10,6 +10,8 @@ from kermack.language.structure import build_structure
 from kermack.result import Notice
 
 _LASTING_WARNINGS = (
+    "failed-verdict",
+    "extrapolated",
     "not-identifiable",
     "several-optima",
     "not-converged",

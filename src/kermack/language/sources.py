@@ -86,7 +86,10 @@ def _from_file(path: Path) -> Model:
         raise InputError(f"Cannot read '{path}': {error.strerror}.") from error
     if saved_file.is_saved(raw):
         with saved_file.opened(path) as document:
-            warnings = [Notice(**one) for one in document["results"]["warnings"]]
+            results = document["results"]
+            warnings = [
+                Notice(**one) for one in results.get("lasting_warnings", results["warnings"])
+            ]
             fitted = from_record(document["fitted_model"])
             return from_a_fit(fitted, warnings, document["data"]["unit"])
     return from_text(_decode(raw, path), path.name)

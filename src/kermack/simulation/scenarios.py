@@ -46,6 +46,7 @@ class Scenarios(Result):
     until: float | None
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
+    last_count: float | None = None  # its time, if they come from a fit
     courses: Mapping[str, Course] = field(default_factory=dict)  # from a fit with chance
 
     def as_columns(self) -> dict[str, Any]:
@@ -116,6 +117,7 @@ def run_scenarios(
         until=end,
         warnings=warnings,
         notes=(*base.notes, *own),
+        last_count=source.last_time if source else None,
         courses=courses,
     )
 

@@ -120,6 +120,7 @@ FITTING = (
 )
 BY = Flag("by", str, "COLUMN", "Do this for every region in the column.")
 SAVE = Flag("save", str, "FILE.json", "Keep the fit, to use as the MODEL of other verbs.")
+NO_VERDICT = Flag("no_verdict", bool, None, "Try no rival explanations, and give no verdict.")
 AHEAD = (
     Flag("ahead", int, "K", "Intervals to forecast. Default: 4."),
     Flag("window", int, "K", "The rows that a forecast sees. Default: 16 weeks."),
@@ -139,7 +140,7 @@ EXECUTOR = Flag("executor", None, None, "A concurrent.futures executor to share 
 
 
 # These came after models could have such names, so as keywords they give way to a model's own.
-YIELDING = ("likelihood", "particles")
+YIELDING = ("likelihood", "particles", "no_verdict")
 
 
 class Flagged(NamedTuple):
@@ -195,7 +196,7 @@ VERBS = {
         "MODEL DATA [SETTING ...]",
         "Estimate a model's parameters from counts, with intervals.",
         "sir boarding-school N=763 I=1 --prevalence in_bed --plot school.png",
-        (*_DATA, UNTIL, BY, SAVE, *OUTPUT),
+        (*_DATA, NO_VERDICT, UNTIL, BY, SAVE, *OUTPUT),
     ),
     "compare": Verb(
         "A,B,... DATA [SETTING ...]",

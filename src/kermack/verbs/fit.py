@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
+from kermack.command_line import Command
 from kermack.data.formats.containers import DataLike
+from kermack.data.selection import listed
 from kermack.files import PathLike
 from kermack.inference.result import Fit
 from kermack.inference.task import FitTask
+from kermack.inference.verdict.judging import judge
 from kermack.language.sources import ModelLike
 from kermack.units import When
 from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
+from kermack.verbs.as_typed import as_command
 from kermack.verbs.fit_request import FitRequest
 from kermack.workers import worker_count
 
@@ -56,6 +62,7 @@ def fit(
     workers: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
+    no_verdict: bool = False,
     until: When | None = None,
     by: str | None = None,
     save: PathLike | None = None,
@@ -66,21 +73,36 @@ def fit(
     >>> found = fit("sir", "boarding-school", N=763, I=1, prevalence="in_bed")
     >>> round(found.derived["R0"].estimate, 2)
     3.22
+    >>> found.verdict.grade
+    'sound'
 
     Say what the counts are with `prevalence`, `incidence` or `cumulative`. The result is a `Fit`,
-    or with `by` it is `Regions`. Any other keyword is a setting.
+    or with `by` it is `Regions`. Its `verdict` weighs rival explanations, on first use.
+    Any other keyword is a setting.
     """
-    request = FitRequest.of(
-        "fit", keywords(locals(), without=["save"]), [model], settings
-    ).following(model, settings)
+    given = keywords(locals(), without=["save"])
+    request = FitRequest.of("fit", given, [model], settings).following(model, settings)
     opened = request.open(model, settings)
+    command = (
+        None if request.no_verdict else as_command(model, data, settings, given, request.values)
+    )
     if request.by:
-        return request.by_region(opened, data, _fit_region, save=save)
-    found = request.single(opened, data, save).run(worker_count(workers))
+        return request.by_region(opened, data, partial(_fit_region, command, request.by), save=save)
+    found = _fit(command, request.single(opened, data, save), worker_count(workers))
     if save is not None:
         found.save(save)
     return found
 
 
-def _fit_region(task: FitTask, label: str) -> Fit:
-    return task.run()
+def _fit(command: Command | None, task: FitTask, threads: int = 1) -> Fit:
+    """`command` is what the verdict builds on, if there is to be one."""
+    found = replace(task, options=replace(task.options, refines_walk=True)).run(threads)
+    return replace(found, judgement=partial(judge, command)) if command else found
+
+
+def _fit_region(command: Command | None, by: str, task: FitTask, label: str) -> Fit:
+    """The verdict is worked out here, where the work is shared."""
+    if command:
+        command = command.changed(where=[*listed(command.options["where"]), f"{by}={label}"])
+    found = _fit(command, task)
+    return replace(found, judgement=found.verdict)

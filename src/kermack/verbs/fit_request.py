@@ -21,7 +21,7 @@ from kermack.errors import InputError, listing
 from kermack.files import PathLike
 from kermack.inference.fit_options import FitOptions
 from kermack.inference.regions import Regions, for_each_region
-from kermack.inference.result import as_fit
+from kermack.inference.saved_fits import as_fit
 from kermack.inference.task import FitTask
 from kermack.language.model import Model
 from kermack.language.settings import read_settings
@@ -44,6 +44,7 @@ class FitRequest:
     selection: Selection
     model_options: Mapping[str, Any]
     by: str | None
+    no_verdict: bool
     set_from: tuple[tuple[str, str], ...]
     workers: int | None
     executor: Executor | None
@@ -65,7 +66,7 @@ class FitRequest:
         if chosen.method == "bayes" and chosen.seed is None:
             chosen = replace(chosen, seed=seed_or_new(None))
         model_options = {name: rest.pop(name, None) for name in MODEL_OPTIONS}
-        by = rest.pop("by", None)
+        by, no_verdict = rest.pop("by", None), bool(rest.pop("no_verdict", False))
         set_from = pairs("set_from", rest.pop("set_from", None), "NAME=COLUMN")
         sharing = {name: rest.pop(name, None) for name in ("workers", "executor", "scheduler")}
         workers.worker_count(sharing["workers"])
@@ -75,6 +76,7 @@ class FitRequest:
             selection=selection,
             model_options=model_options,
             by=by,
+            no_verdict=no_verdict,
             set_from=set_from,
             values=rest | own,
             **sharing,

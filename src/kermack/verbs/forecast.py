@@ -15,7 +15,7 @@ from kermack.files import PathLike
 from kermack.forecasting.forecast import carried_on, from_data, location_of
 from kermack.forecasting.result import Forecast
 from kermack.forecasting.windows import MOST_AHEAD
-from kermack.inference.result import as_fit
+from kermack.inference.saved_fits import as_fit
 from kermack.language.sources import ModelLike
 from kermack.options import one_of, refuse, seed_or_new, whole
 from kermack.units import When
@@ -118,6 +118,7 @@ def _from_fit(
     refuse(reason, **options)
     if settings:
         raise InputError(f"'{settings[0]}' {reason}")
+    fit = replace(fit, judgement=fit.known_verdict)  # a forecast does not pay for one
     if seed is not None:
         reseeded = replace(fit.options, seed=seed_or_new(seed))
         fit = replace(fit, problem=replace(fit.problem, options=reseeded))

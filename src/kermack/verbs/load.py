@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from kermack import files
 from kermack.errors import InputError
-from kermack.inference.result import Fit, open_fit
+from kermack.inference.result import Fit
+from kermack.inference.saved_fits import open_fit
 
 
 def load(path: files.PathLike) -> Fit:

@@ -7,7 +7,7 @@ from typing import Any
 from kermack.binding.opening import deterministic, open_model
 from kermack.data.formats.containers import DataLike
 from kermack.engine.method import BY_CHANCE
-from kermack.inference.result import as_fit
+from kermack.inference.saved_fits import as_fit
 from kermack.language.settings import read_settings
 from kermack.language.sources import ModelLike
 from kermack.simulation.scenarios import Scenarios, run_scenarios

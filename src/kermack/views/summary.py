@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from importlib import import_module
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from kermack.digits import ABSENT, number
 from kermack.errors import InputError
 from kermack.result import Result
-from kermack.views.digits import ABSENT, number
 
 if TYPE_CHECKING:
     from kermack.language.model import Model
@@ -50,7 +50,10 @@ class Figure(NamedTuple):
 
 @dataclass(frozen=True)
 class Summary:
-    """`lead` is the answer in plain sentences, and `method` how it was reached."""
+    """`lead` is the answer in plain sentences, and `method` how it was reached.
+
+    `advice` is a sentence with the command that it leads to, and `more` a second paragraph.
+    """
 
     title: str
     lead: Sequence[str]
@@ -60,6 +63,8 @@ class Summary:
     model: Model | None = None
     data: Table | None = None
     seed: int | None = None
+    advice: tuple[str, str] | None = None
+    more: Sequence[str] = ()
     plots: Sequence[str] = ()  # the kinds of plot that a report shows
 
 
@@ -73,8 +78,15 @@ def view_of(subject: object) -> Any:
 
 
 def summarise(result: Result) -> Summary:
+    """Whatever rests on a failed fit says that first, and has no cards."""
     found: Summary = view_of(result).summarise(result)
-    return found
+    if not any(warning.code == "failed-verdict" for warning in result.warnings):
+        return found
+    lead = (
+        "These figures rest on a fit that failed, so do not act on them. The warning says why, "
+        "and what fits better."
+    )
+    return replace(found, lead=[lead], more=found.lead, figures=())
 
 
 def excerpt(title: str, columns: Mapping[str, Any], most: int = 12, ends: bool = False) -> Table:

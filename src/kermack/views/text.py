@@ -58,6 +58,8 @@ def laid_out(summary: Summary) -> str:
     blocks = [
         wrapped(summary.title),
         wrapped(" ".join(summary.lead)),
+        wrapped("\n    ".join(summary.advice or ())),
+        wrapped(" ".join(summary.more)),
         *(_table(t) for t in summary.tables if t.rows),
     ]
     return "\n\n".join(block for block in (*blocks, wrapped(" ".join(summary.method))) if block)
@@ -81,6 +83,13 @@ def notebook(result: Result) -> str:
         return f"<{name} {marks}>{html.escape(text)}</{name}>"
 
     parts = [tag("h4", summary.title), tag("p", " ".join(summary.lead))]
+    if summary.advice:
+        parts += [
+            tag("p", summary.advice[0]),
+            tag("pre", summary.advice[1], "white-space:pre-wrap"),
+        ]
+    if summary.more:
+        parts.append(tag("p", " ".join(summary.more)))
     parts += [
         tag(
             "p",

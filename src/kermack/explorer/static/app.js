@@ -183,6 +183,10 @@ async function fit() {
   const row = (cells) => element("tr", {}, ...cells.map((cell) => element("td", {}, cell)));
   $("estimates").tBodies[0].replaceChildren(...answer.estimates.map(row));
   $("matched").textContent = `${asked.data.column} was matched to ${answer.matched}.`;
+  const [grade, text, favoured] = answer.verdict;
+  Object.assign($("verdict"), { textContent: text, className: grade === "sound" ? "" : "warning" });
+  Object.assign($("favoured"), { textContent: favoured ?? "", hidden: !favoured });
+  $("estimates-title").textContent = grade === "failed" ? "Estimates of the fit that failed" : "Estimates";
   warn("fit-warnings", answer.warnings);
   $("fitted").hidden = false;
   run();

@@ -48,15 +48,17 @@ def about_earlier_cases(problem: Problem, bound: BoundModel) -> Iterator[Notice]
             )
 
 
+def takes_every_case(problem: Problem) -> bool:
+    is_scaled = any(problem.observation.reporting) or problem.unknowns.positions(un.POPULATION)
+    return not is_scaled and all(one.measure.is_plain for one in problem.observation.series)
+
+
 def about_assumptions(problem: Problem) -> Iterator[str]:
     yield from about_susceptibles(problem.model.structure)
     yield from about_fixed_amounts(problem.model)
     yield from about_units(problem.model, problem.counts.unit)
-    is_scaled = any(problem.observation.reporting) or problem.unknowns.positions(un.POPULATION)
-    if not is_scaled and all(
-        one.measure.is_flow and one.measure.is_plain for one in problem.observation.series
-    ):
-        yield "Every case is taken to be reported. If only some are, add --under-reported."
+    if takes_every_case(problem) and all(one.measure.is_flow for one in problem.observation.series):
+        yield "Every case is taken to be reported. If the share is known, state it: reporting=0.4."
     for column, count in problem.counts.earlier.items():
         if count > 0.5 * np.nansum(problem.counts.columns[column]):
             yield (

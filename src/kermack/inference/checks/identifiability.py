@@ -9,6 +9,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from kermack.errors import listing
+from kermack.inference.estimates import WIDEST_R0, Estimate, is_determined
 from kermack.inference.estimation.intervals import Intervals
 from kermack.inference.estimation.optimiser import Searches, covariance
 from kermack.inference.parameters import unknowns as un
@@ -16,7 +17,8 @@ from kermack.inference.problem import Problem
 from kermack.result import Notice
 
 _WIDE = math.log(30.0)  # an interval whose ends are this far apart determines nothing
-_WIDE_R0 = math.log(8.0)
+BEFORE_CASES = "R before the first cases is not known"
+_NOBODY = 0.01  # of a person
 _VAGUE = 1.5  # a standard error in log units beyond which a Gaussian approximation is worthless
 # What to supply first: the things that are usually known from elsewhere.
 _KNOWN_ELSEWHERE = (un.POPULATION, un.RATE, un.DURATION, un.REPORTING, un.FRACTION, un.FACTOR)
@@ -91,7 +93,7 @@ def undetermined(found: Intervals, excused: Sequence[int] = ()) -> list[int]:
             loose.append(k)
     if "R0" in found.sides and (first := found.sides["R0"])[0].trail[0].at < math.inf:
         ends = [side.end for side in first]
-        if ends[1] is None or (ends[0] is not None and ends[1] - ends[0] > _WIDE_R0):
+        if ends[1] is None or (ends[0] is not None and ends[1] - ends[0] > math.log(WIDEST_R0)):
             moved = np.abs(first[1].inner.point - first[0].inner.point)
             rates = [k for k in _fitted(found) if unknowns[k].role != un.SEED] or _fitted(found)
             loose = sorted({*loose, max(rates, key=moved.__getitem__)})
@@ -168,8 +170,10 @@ def open_scales(problem: Problem) -> list[str]:
     return list(dict.fromkeys(found + [name for own in factors if all(factors) for name in own]))
 
 
-def about_walk(problem: Problem, optimum: Searches) -> Iterator[Notice]:
-    """With a varying parameter there are no profiles, and the curvature has to tell."""
+def about_walk(problem: Problem, optimum: Searches, first: Estimate | None) -> Iterator[Notice]:
+    """A drift has no profiles, so the curvature has to tell. `first` is its R0."""
+    seeds = problem.unknowns.natural(optimum.points[0])[problem.unknowns.marks(un.SEED)]
+    is_nobody = len(seeds) and seeds.sum() < _NOBODY * min(np.abs(problem.observation.y).max(), 1.0)
     errors, varying = np.sqrt(np.diag(covariance(optimum.curvature[0]))), problem.options.vary
     vague = (errors > _VAGUE) & ~problem.unknowns.marks(un.DISPERSION, un.KNOT, un.SEED, un.WEEKDAY)
     if scales := open_scales(problem):
@@ -178,6 +182,13 @@ def about_walk(problem: Problem, optimum: Searches) -> Iterator[Notice]:
             f"With {varying} free to vary, the data cannot tell its fall from the susceptible "
             f"running out, so they determine neither {listing(scales)} nor how many were infected. "
             f"Give {scales[0]} a value from other evidence, or hold {varying} constant.",
+        )
+    elif is_nobody or (first and first.estimate is not None and not is_determined(first)):
+        start = f", and a start of {seeds.sum():.2g} people is no estimate" if is_nobody else ""
+        yield Notice(
+            "not-identifiable",
+            f"{BEFORE_CASES}, so the data do not determine R0{start}. Read "
+            "R from the first cases on, or begin there with --since.",
         )
     elif loose := [problem.unknowns.names[k] for k in np.flatnonzero(vague)]:
         supply = next((name for name in loose if name != varying), loose[0])

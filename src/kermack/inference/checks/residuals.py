@@ -11,6 +11,7 @@ from kermack.data.cells import shown
 from kermack.inference.problem import Problem
 from kermack.result import Notice
 
+UNTRIED = "The verdict of a fit says which other explanation helps."
 _RARE = 3.1  # a normal deviate that chance exceeds once in a thousand
 _UNCOMMON = 2.3  # and once in a hundred
 
@@ -30,6 +31,8 @@ def about_residuals(
             continue
         spare = max(len(own) - len(problem.unknowns.moving) / len(problem.observation.series), 1.0)
         ratio = float(own @ own) / spare
+        y = problem.observation.y[rows]
+        miss = np.abs(y - expected[rows]).sum() / np.abs(y).sum()
         allowed = "chance with this noise" if problem.chance else "Poisson noise"
         if (
             problem.observation.noise.parameter is None
@@ -42,23 +45,16 @@ def about_residuals(
                 "so the intervals are too narrow. Use --noise negbin.",
             )
         elif ratio > 0.3 and _has_runs(own, problem.observation.family, dispersion[rows]):
-            remedy = (
-                "a shorter --vary-every"
-                if problem.options.vary
-                else "a schedule or --vary if transmission changed"
-            )
             yield Notice(
                 "poor-fit",
-                f"{column} stays above or below the curve for long runs, so the model misses "
-                f"something and the intervals are too narrow. Try {remedy}, --under-reported or "
-                "--estimate N, or another model.",
+                f"{column} stays above or below the curve for long runs, and misses it by "
+                f"{miss:.0%} on average, so the intervals are too narrow. {UNTRIED}",
             )
         elif problem.observation.noise.counts_only and dispersion[rows].max() > 1.5:
             yield Notice(
                 "poor-fit",
                 f"The noise in {column} is larger than the curve itself (overdispersion "
-                f"{dispersion[rows].max():.2g}), so the curve explains little. Try --weekly, "
-                "--under-reported or --estimate N, or another model.",
+                f"{dispersion[rows].max():.2g}), so the curve explains little. {UNTRIED}",
             )
 
 

@@ -48,12 +48,12 @@ def _roughness(process: DriftingProcess) -> Array:
 
 
 def integrate_walk(
-    problem: Problem, process: DriftingProcess, rng: np.random.Generator
+    problem: Problem, process: DriftingProcess, rng: np.random.Generator, start: Array | None = None
 ) -> WalkPosterior:
     """`process` is that of `problem`."""
     try:
         with np.errstate(invalid="ignore"):  # a cost that is not a number counts as infinite
-            return _integrated(problem, process, rng)
+            return _integrated(problem, process, rng, start)
     except np.linalg.LinAlgError as error:
         raise ComputationError(
             f"The drift of {process.walk.name} cannot be estimated: a few counts outweigh all "
@@ -62,11 +62,13 @@ def integrate_walk(
 
 
 def _integrated(
-    problem: Problem, process: DriftingProcess, rng: np.random.Generator
+    problem: Problem, process: DriftingProcess, rng: np.random.Generator, start: Array | None
 ) -> WalkPosterior:
     form = _roughness(process)
     scale = (process.walk.interval * DAYS_IN[problem.model.time_unit] / 7) ** 0.5
-    point, step = for_likelihood(problem, _followed(problem, process, form)[None])[0], 0.15 * scale
+    if start is None:
+        start = for_likelihood(problem, _followed(problem, process, form)[None])[0]
+    point, step = start, 0.15 * scale
     dispersions = np.isin(range(len(point)), problem.likelihood.dispersions)
     moved = np.inf
     for done in range(9):

@@ -18,6 +18,7 @@ from kermack.inference.problem import Problem
 
 ENOUGH = 1e-7  # of log-likelihood
 ROUNDS = 250
+_QUICKLY = 30, 0.01  # rounds, and what is enough
 
 
 class SearchResult(NamedTuple):
@@ -28,8 +29,11 @@ class SearchResult(NamedTuple):
     typical: np.ndarray  # the middle of the starting values
 
 
-def search(problem: Problem, roughly: bool = False) -> SearchResult:
-    """The starts are the same every time, so a fit does not depend on a seed."""
+def search(problem: Problem, roughly: bool = False, quickly: bool = False) -> SearchResult:
+    """The starts are the same every time, so a fit does not depend on a seed.
+
+    `roughly` stops at starting values, and `quickly` at a height that is good enough for an AIC.
+    """
     if not len(problem.unknowns.moving):
         return _of_noise_alone(problem)
     size = len(problem.unknowns.moving) + 3 * len(
@@ -53,14 +57,15 @@ def search(problem: Problem, roughly: bool = False) -> SearchResult:
     ).ranked()
     if roughly:
         return SearchResult(problem, improved, np.median(starts, axis=0))
+    kept, effort = (min(kept, 6), _QUICKLY) if quickly else (kept, (ROUNDS, ENOUGH))
     chosen = [_distinct(improved.points[np.isfinite(improved.values)])[: 1 + kept // 3]]
     chosen.append(points[np.argsort(squares)[: 1 + kept // 4]])
     optima = minimise(
-        objective, for_likelihood(problem, np.concatenate(chosen)), ROUNDS, ENOUGH, compete=True
+        objective, for_likelihood(problem, np.concatenate(chosen)), *effort, compete=True
     ).ranked()
     if not np.isfinite(optima.values[0]):
         return _without_any_run(problem, points)
-    if len(others := across_sizes(problem, optima.points[0])):
+    if not quickly and len(others := across_sizes(problem, optima.points[0])):
         others = minimise(rough, others, 6 + 4 * size, 0.03, compete=True).ranked().points
         others = for_likelihood(problem, _distinct(others)[: 1 + kept // 3])
         optima = minimise(

@@ -114,15 +114,18 @@ def draw_paths(
     return Paths(inputs, points[drawn], np.concatenate([one.paths for one in filters]), drawn)
 
 
-def draw_present(problem: Problem, points: Array, workers: int = 1) -> tuple[Present, Paths | None]:
+def draw_present(
+    problem: Problem, points: Array, workers: int = 1, between: Array | None = None
+) -> tuple[Present, Paths | None]:
     """Particles carry their own summaries, so only the linear-noise filter gives paths as well."""
     assert problem.chance is not None
+    between = _finer(problem) if between is None else between
     if problem.chance.particles:
-        particles = problem.particle_filter(problem.chance.particles, workers, _finer(problem))
+        particles = problem.particle_filter(problem.chance.particles, workers, between)
         filters = particles.run(points[:_FILTERS], HIDDEN, summaries=_DRAWS // _FILTERS)
         if any(one.status == DONE for one in filters):
             return _of_summaries(particles.inputs, points[:_FILTERS], filters), None
-    paths, last = _smoothed(problem.filter_inputs(_finer(problem)), points)
+    paths, last = _smoothed(problem.filter_inputs(between), points)
     program, seen = paths.inputs.moves.program, problem.observation
     infectious = paths.states @ program.roles[1, : program.states]
     states = rounded(

@@ -14,6 +14,7 @@ from kermack.engine.method import TOLERANCE
 from kermack.inference.observation.model import ObservationModel
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.process import Process
+from kermack.workers import count_runs
 
 Array = np.ndarray
 
@@ -59,6 +60,7 @@ class DeterministicLikelihood:
         if len(points) > self._batch:
             parts = np.array_split(points, math.ceil(len(points) / self._batch))
             return np.concatenate([self.expected(part, tolerance) for part in parts])
+        count_runs(len(points))
         return self.expected_from(self.process.bind(points), tolerance)
 
     def expected_from(self, bound: BoundModel, tolerance: float = TOLERANCE) -> Array:

@@ -44,7 +44,7 @@ def fit_by_bayes(problem: Problem, workers: int) -> Fit:
     # A prior that the user chose is the remedy for what the data leave open.
     if any(unknowns[k].prior for k in undetermined(found)):
         dropped.add("not-identifiable")
-    kept = (warning for warning in fit.warnings if warning.code not in dropped)
+    kept = (warning for warning in fit.findings if warning.code not in dropped)
     priors = {
         unknown.name: str(one) if unknown.prior else f"{one}, by default"
         for unknown, one in zip(unknowns, prior.priors, strict=True)
@@ -55,7 +55,7 @@ def fit_by_bayes(problem: Problem, workers: int) -> Fit:
         derived={**fit.derived, **others},
         point=point,
         uncertainty=Posterior(chains.points, priors, fit.uncertainty),
-        warnings=(*_about_draws(problem, prior, chains, parameters), *kept),
+        findings=(*_about_draws(problem, prior, chains, parameters), *kept),
         notes=(*(note for note in fit.notes if not note.startswith("Intervals come")), *notes),
     )
 

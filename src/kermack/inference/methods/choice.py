@@ -4,7 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 
+from kermack.data.counts import Counts
+from kermack.inference.assembly import pose_problem
 from kermack.inference.checks.chance import cases_seen
+from kermack.inference.checks.reach import with_reach
+from kermack.inference.fit_options import FitOptions
 from kermack.inference.methods.bayes import fit_by_bayes
 from kermack.inference.methods.drift import fit_with_drift
 from kermack.inference.methods.filter_choice import check_affordable
@@ -13,7 +17,8 @@ from kermack.inference.methods.maximum_likelihood import fit_by_likelihood
 from kermack.inference.methods.stated import fit_as_stated
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
-from kermack.workers import counting_runs
+from kermack.language.model import Model
+from kermack.workers import counting_runs, worker_count
 
 FitMethod = Callable[[Problem, int], Fit]  # the number is that of the threads that it may use
 
@@ -30,8 +35,13 @@ def estimate(problem: Problem, workers: int = 1) -> Fit:
     options = problem.options
     name = "drift" if options.vary else options.method if len(problem.unknowns) else "stated"
     if problem.chance is None:
-        return METHODS[name](problem, workers)
+        return with_reach(METHODS[name](problem, workers))
     if options.likelihood == "particle" and not problem.chance.step:
         check_affordable(problem, cases_seen(problem))
-    with counting_runs("Filters"):
+    with counting_runs("Runs of the model"):
         return with_hidden_course(METHODS[name](problem, workers), workers)
+
+
+def estimate_posed(model: Model, counts: Counts, options: FitOptions) -> Fit:
+    """`model` has its clock, and the counts are corrected."""
+    return estimate(pose_problem(model, counts, options), worker_count(None))

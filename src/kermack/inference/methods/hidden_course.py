@@ -8,6 +8,7 @@ import numpy as np
 
 from kermack.engine.filtering.particles import DONE
 from kermack.inference.checks.chance import about_approximation, hardest_count
+from kermack.inference.checks.reach import with_reach
 from kermack.inference.derived import COURSE
 from kermack.inference.estimates import of_draws, unit_of
 from kermack.inference.estimation.particles import REPORT
@@ -43,7 +44,8 @@ def with_hidden_course(fit: Fit, workers: int) -> Fit:
         infected = np.median(paths.states @ program.roles[2, : program.states], axis=0)
         warnings += about_approximation(problem, infected)
     found = {name: of_draws(values, unit_of(problem, name)) for name, values in draws.items()}
-    return replace(fit, derived={**fit.derived, **found}, warnings=(*fit.warnings, *warnings))
+    fit = replace(fit, derived={**fit.derived, **found}, findings=(*fit.findings, *warnings))
+    return with_reach(fit, float(np.median(present.infected)))
 
 
 def _with_particle_likelihood(fit: Fit, particles: int, workers: int) -> Fit:
@@ -63,9 +65,9 @@ def _with_particle_likelihood(fit: Fit, particles: int, workers: int) -> Fit:
         log_likelihood=log_likelihood,
         aic=2 * (len(fit.point) - log_likelihood),
         evaluation=Evaluation("particle", particles, _REPLICATES, error),
-        warnings=(*fit.warnings, Notice("not-converged", message))
+        findings=(*fit.findings, Notice("not-converged", message))
         if error > _ROUGH
-        else fit.warnings,
+        else fit.findings,
     )
 
 

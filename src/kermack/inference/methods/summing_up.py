@@ -47,7 +47,7 @@ def summed_up(
         point=point,
         uncertainty=uncertainty,
         evaluation=Evaluation("linear-noise" if problem.chance else "deterministic"),
-        warnings=(
+        findings=(
             *warnings,
             *problem.counts.warnings,
             *(model_warnings(bound) if problem.model.structure.groups else capped_stays(bound)),

@@ -91,3 +91,19 @@ def priors_for(unknowns: Unknowns, typical: np.ndarray, as_bounds: bool = False)
         is_kept = given is not None and (given.family == "uniform" or not as_bounds)
         found.append(given if given and is_kept else default_prior(unknown, size))
     return LogPrior(unknowns, found)
+
+
+def quantiles(prior: Prior, shares: Sequence[float]) -> np.ndarray:
+    """A normal prior with a positive mean is cut at 0, as its quantity is."""
+    from scipy import stats
+
+    a, b = (*prior.arguments, 1.0)[:2]
+    laws = {
+        "uniform": lambda: stats.uniform(a, b - a),
+        "normal": lambda: stats.truncnorm(-a / b if a > 0 else -np.inf, np.inf, a, b),
+        "lognormal": lambda: stats.lognorm(b, scale=math.exp(a)),
+        "exponential": lambda: stats.expon(scale=1 / a),
+        "gamma": lambda: stats.gamma(a, scale=1 / b),
+        "beta": lambda: stats.beta(a, b),
+    }
+    return np.asarray(laws[prior.family]().ppf(shares))

@@ -75,8 +75,8 @@ def _chain_rule(node: Call, slopes: list[Expr]) -> Expr:
     if function in ("min", "max"):
         found = slopes[0]
         for arg, slope in zip(args[1:], slopes[1:], strict=True):
-            sides = (node, arg) if function == "min" else (arg, node)
-            found = _if_at_least(*sides, slope, found)
+            left, right = (node, arg) if function == "min" else (arg, node)
+            found = _if_at_least(left, right, slope, found)
         return found
     pairs = zip(_partials(node), slopes, strict=True)
     return total(product(partial, slope) for partial, slope in pairs if slope != ZERO)

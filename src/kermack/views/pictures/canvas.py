@@ -4,12 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from kermack.digits import number
 from kermack.errors import InputError
 from kermack.units import DAYS_IN
-from kermack.views.digits import number
 
 if TYPE_CHECKING:
     from kermack.language.model import Model
@@ -47,6 +47,7 @@ class Canvas:
 
     figure: Any
     given: Any = None
+    drawn: list[Axes] = field(default_factory=list)  # the panels that have been handed out
 
     def panels(
         self,
@@ -66,7 +67,8 @@ class Canvas:
                 raise InputError(
                     f"This plot has {count} panels. Give ax as many axes, or leave it out."
                 )
-            return axes[:count]
+            self.drawn = axes[:count]
+            return self.drawn
         columns = min(columns, count)
         rows = math.ceil(count / columns)
         self.figure.set_size_inches(size[0] * columns, size[1] * rows)
@@ -77,7 +79,8 @@ class Canvas:
             ax.spines[["top", "right"]].set_visible(False)
             ax.grid(color="#e8e8e8", linewidth=0.7)
             ax.set_axisbelow(True)
-        return axes[:count]
+        self.drawn = axes[:count]
+        return self.drawn
 
 
 def legend(ax: Axes, others: Sequence[Axes] = ()) -> None:
@@ -180,3 +183,21 @@ def band(
 ) -> None:
     """`ends` are the lower and the upper edge."""
     ax.fill_between(times, *ends, color=colour, alpha=alpha, linewidth=0, label=label)
+
+
+def shade_beyond(ax: Axes, last: float) -> None:
+    """Marks what lies after the last count, which is at `last` on the axis."""
+    left, right = ax.get_xlim()
+    if last < right - 0.03 * (right - left):
+        ax.axvspan(max(last, left), right, color=GREY, alpha=0.13, linewidth=0, zorder=0)
+        ax.text(
+            0.99,
+            0.98,
+            "Shaded: beyond the counts",
+            transform=ax.transAxes,
+            ha="right",
+            va="top",
+            fontsize=8,
+            color=GREY,
+        )
+        ax.set_xlim(left, right)

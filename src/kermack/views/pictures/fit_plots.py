@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import Any
+
 import numpy as np
 
 from kermack.inference.observation.series import Series
 from kermack.inference.result import Fit
 from kermack.inference.uncertainty import Posterior
+from kermack.inference.verdict.result import FAILED
+from kermack.language.model import Model
 from kermack.simulation.tracing import Trace
 from kermack.views.pictures import canvas as cv
 from kermack.views.pictures.trajectories import drawable, finish_reproduction
@@ -25,20 +30,40 @@ def series_label(fit: Fit, series: Series) -> str:
 
 
 def draw_fit(fit: Fit, canvas: cv.Canvas) -> None:
-    model, axes = fit.given_model, series_panels(fit, canvas)
-    label = f"{'Hidden course of' if fit.paths else 'Fitted'} {model.name}"
-    for ax, series, curve in zip(axes, fit.series, fit.curves, strict=True):
-        times = cv.on_clock(model, curve.times)
-        cv.dots(ax, cv.on_clock(model, series.ends), series.values)
-        ax.plot(
-            times, curve.expected, color=cv.BLUE, linewidth=2, label=cv.literal(label), zorder=4
-        )
-        cv.band(ax, times, curve.band, cv.BLUE, 0.3, "95% for the curve")
-        cv.band(ax, times, curve.predictive, cv.SKY, 0.22, "95% for the counts")
-        cv.people_axis(ax, series_label(fit, series))
-        ax.set_ylim(top=min(ax.get_ylim()[1], 3 * max(series.values.max(), curve.expected.max())))
-        cv.time_axis(ax, model)
+    """Beside a fit that is not the favoured one, that one's curve, and its R if that changed."""
+    model, favoured = fit.given_model, fit.verdict and fit.verdict.favoured
+    if favoured and favoured.reproduction and canvas.given is None:
+        *axes, last = canvas.panels(len(fit.series) + 1, 1, (7.0, 2.9), sharex=True)
+        _draw_band(last, model, favoured.reproduction, cv.RED)
+    else:
+        axes = series_panels(fit, canvas)
+    for k, ax in enumerate(axes):
+        _draw_series(ax, fit, k)
+        if fit.verdict and favoured:
+            times, values = favoured.lines[k]
+            ax.plot(
+                cv.on_clock(model, times),
+                values,
+                color=cv.RED,
+                linewidth=2,
+                label=f"Favoured: {fit.verdict.favours}",
+                zorder=6,
+            )
     cv.legend(axes[0])
+
+
+def _draw_series(ax: cv.Axes, fit: Fit, k: int) -> None:
+    model, series, curve = fit.given_model, fit.series[k], fit.curves[k]
+    label = f"{'Hidden course of' if fit.paths else 'Fitted'} {model.name}"
+    label += ", which failed" if fit.verdict and fit.verdict.grade == FAILED else ""
+    times = cv.on_clock(model, curve.times)
+    cv.dots(ax, cv.on_clock(model, series.ends), series.values)
+    ax.plot(times, curve.expected, color=cv.BLUE, linewidth=2, label=cv.literal(label), zorder=4)
+    cv.band(ax, times, curve.band, cv.BLUE, 0.3, "95% for the curve")
+    cv.band(ax, times, curve.predictive, cv.SKY, 0.22, "95% for the counts")
+    cv.people_axis(ax, series_label(fit, series))
+    ax.set_ylim(top=min(ax.get_ylim()[1], 3 * max(series.values.max(), curve.expected.max())))
+    cv.time_axis(ax, model)
 
 
 def draw_other_outbreaks(fit: Fit, canvas: cv.Canvas) -> None:
@@ -204,8 +229,14 @@ def draw_traces(fit: Fit, canvas: cv.Canvas) -> None:
 
 
 def draw_reproduction(fit: Fit, canvas: cv.Canvas) -> None:
-    found, model, (ax,) = fit.reproduction, fit.given_model, canvas.panels()
-    times = cv.on_clock(model, found["time"])
-    ax.plot(times, drawable(found["R_effective"]), color=cv.BLUE, linewidth=2, label="Estimate")
-    cv.band(ax, times, (found["lower"], found["upper"]), cv.BLUE, 0.25, "95% interval")
+    found, (ax,) = fit.reproduction, canvas.panels()
+    numbers = drawable(found["R_effective"]), found["lower"], found["upper"]
+    _draw_band(ax, fit.given_model, (found["time"], *numbers), cv.BLUE)
+
+
+def _draw_band(ax: cv.Axes, model: Model, columns: Sequence[Any], colour: str) -> None:
+    times, middle, low, high = columns
+    times = cv.on_clock(model, times)
+    ax.plot(times, middle, color=colour, linewidth=2, label="Estimate")
+    cv.band(ax, times, (low, high), colour, 0.25, "95% interval")
     finish_reproduction(ax, model)

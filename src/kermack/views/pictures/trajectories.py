@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from kermack.binding.bound_model import BoundModel
+from kermack.digits import moment, number
 from kermack.errors import InputError
 from kermack.simulation import tracing
-from kermack.views.digits import moment, number
 from kermack.views.pictures import canvas as cv
 from kermack.views.pictures.canvas import Canvas
 from kermack.views.pictures.diagram import draw_diagram

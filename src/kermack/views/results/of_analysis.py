@@ -6,8 +6,8 @@ import math
 
 from kermack.analysis.course import Peak
 from kermack.analysis.result import Analysis
+from kermack.digits import at_moment, moment, number, percent
 from kermack.errors import listing
-from kermack.views.digits import at_moment, moment, number, percent
 from kermack.views.pictures.diagram import draw_diagram
 from kermack.views.pictures.trajectories import Drawer, plots_of_a_run
 from kermack.views.summary import Figure, Summary, Table

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from kermack.digits import number
 from kermack.forecasting.backtest import Backtest, per_interval
-from kermack.views.digits import number
 from kermack.views.pictures import canvas as cv
 from kermack.views.results.of_reading import facts
 from kermack.views.summary import Figure, Summary, Table

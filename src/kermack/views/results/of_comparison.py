@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from kermack.digits import number, uncertain
 from kermack.inference.comparison import Comparison
-from kermack.views.digits import number, uncertain
 from kermack.views.pictures import canvas as cv
 from kermack.views.pictures.fit_plots import series_label, series_panels
 from kermack.views.results.of_reading import facts

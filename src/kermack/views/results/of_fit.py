@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 
+from kermack.digits import at_moment, moment, number, roughly, uncertain
 from kermack.inference.estimates import Estimate
 from kermack.inference.result import Fit
-from kermack.views.digits import at_moment, moment, number, uncertain
+from kermack.views.pictures import canvas as cv
 from kermack.views.pictures import fit_plots
 from kermack.views.pictures.trajectories import Drawer, plots_of_a_run
+from kermack.views.results.fit_headlines import advice, cards, is_failed, paragraphs
 from kermack.views.results.of_reading import facts
-from kermack.views.summary import Figure, Summary, Table, excerpt
+from kermack.views.summary import Summary, Table, excerpt
 
 _METHODS = {"mle": "maximum likelihood", "bayes": "Bayesian inference"}
 _INTERVALS = {
@@ -36,7 +39,17 @@ def plots(fit: Fit) -> dict[str, Drawer]:
         kinds |= {"pairs": fit_plots.draw_pairs, "traces": fit_plots.draw_traces}
     infects = not fit.given_model.structure.infection.problem
     kinds |= plots_of_a_run(lambda own: (own.bound, own.until), infects)
+    kinds |= {name: _shaded(kinds[name]) for name in ("course", "incidence") if name in kinds}
     return kinds | ({"r-effective": fit_plots.draw_reproduction} if "r-effective" in kinds else {})
+
+
+def _shaded(draw: Drawer) -> Drawer:
+    def with_shade(fit: Fit, canvas: cv.Canvas) -> None:
+        draw(fit, canvas)
+        for ax in canvas.drawn:
+            cv.shade_beyond(ax, cv.on_clock(fit.given_model, fit.last_time))
+
+    return with_shade
 
 
 def summarise(fit: Fit) -> Summary:
@@ -49,26 +62,49 @@ def summarise(fit: Fit) -> Summary:
         for name, one in fit.derived.items()
         if one.estimate is not None and name not in fit.parameters
     }
+    whose = " of the fit that failed" if is_failed(fit) else ""
     tables = [
         Table("Counts", (), series),
-        _estimates("Parameters", fit.parameters),
-        _estimates("Derived", derived),
+        _explanations(fit),
+        _estimates(f"Parameters{whose}", fit.parameters),
+        _estimates("Derived from them" if whose else "Derived", derived),
     ]
     if fit.reports_drift:
         tables.append(_over_time(fit))
     tables.append(Table("Priors", (), list(fit.priors.items())))
     title = f"{fit.given_model.name} fitted to {fit.counts.name}"
+    lead, more = paragraphs(fit)
     return Summary(
         title,
-        _lead(fit),
+        lead,
         tables,
+        advice=advice(fit),
+        more=more,
         method=_method(fit),
-        figures=_figures(fit),
+        figures=cards(fit),
         model=fit.model,
         data=facts(fit.counts),
         seed=fit.options.seed,
         plots=_reported_plots(fit),
     )
+
+
+def _explanations(fit: Fit) -> Table:
+    found = fit.verdict.explanations if fit.verdict else {}
+    rows = [
+        (name, "", "", "", f"skipped: {textwrap.shorten(one.skipped, 70)}")
+        if one.skipped
+        else (
+            name,
+            f"{one.aic:.1f}",
+            number(one.R0, 3),
+            roughly(one.total_infected),
+            "favoured" if fit.verdict and name == fit.verdict.favours else "",
+        )
+        for name, one in found.items()
+    ]
+    header = ("", "AIC", "R0", "total", "")
+    return Table("Explanations, with the total infected if nothing changes", header, rows, "<>>><")
 
 
 def _method(fit: Fit) -> list[str]:
@@ -149,92 +185,4 @@ def _over_time(fit: Fit) -> Table:
     return excerpt(
         "Over time",
         {"": when, "R_effective": [t[0] for t in texts], "95% interval": [t[1] for t in texts]},
-    )
-
-
-def _is_known(one: Estimate) -> bool:
-    return one.estimate is not None and one.lower is not None and one.upper is not None
-
-
-def _to_vaccinate(fit: Fit) -> Estimate | None:
-    """In percent."""
-    one = fit.derived["R0"]
-    if one.estimate is None or one.lower is None or one.upper is None or fit.walk:
-        return None
-    middle, low, high = fit.herd_immunity((one.estimate, one.lower, one.upper))
-    return Estimate(100 * middle, 100 * low, 100 * high)
-
-
-def _with_span(one: Estimate, sign: str = "") -> str:
-    value, span = _texts(one)
-    return f"{value}{sign}" if span == "fixed" else f"{value}{sign} ({span}{sign})"
-
-
-def _peak_time(fit: Fit) -> str:
-    one, model = fit.derived["peak_time"], fit.given_model
-    text = _texts(one)[0].replace(",", "")
-    return at_moment(model, one.estimate if model.clock.origin else float(text), 7)
-
-
-def _lead(fit: Fit) -> list[str]:
-    found, lead = fit.derived, []
-    if not len(fit.point):
-        lead.append(f"At the stated values the log-likelihood is {fit.log_likelihood:.2f}.")
-    if _is_known(found["R0"]):
-        value, span = _texts(found["R0"])
-        if span != "fixed":
-            value += f" (95% interval {span})"
-        lead.append(f"R0 is {value} at the start." if fit.walk else f"R0 is {value}.")
-    elif found["R0"].estimate is not None:
-        lead.append("These data do not determine R0.")
-        if _is_known(growth := found["growth_rate"]):
-            lead.append(f"The growth rate is {_with_span(growth)} {growth.unit}.")
-    if fit.reports_drift:
-        latest = Estimate(*(fit.reproduction[key][-1] for key in ("R_effective", "lower", "upper")))
-        return [
-            *lead,
-            f"At the end of the data the effective reproduction number is {_with_span(latest)}.",
-        ]
-    if fit.until is not None and found["peak_time"].estimate == fit.until:
-        lead.append(
-            f"It is still rising at the end, with {_with_span(found['peak_size'])} infectious."
-        )
-    elif _is_known(found["peak_size"]) and _is_known(found["peak_time"]):
-        lead.append(
-            f"The epidemic peaks {_peak_time(fit)}, with {_with_span(found['peak_size'])} "
-            "infectious."
-        )
-    if _is_known(found["total_infected"]):
-        until = "In all" if fit.until is None else f"By {moment(fit.given_model, fit.until)}"
-        lead.append(f"{until}, {_with_span(found['total_infected'])} are infected.")
-    if (share := _to_vaccinate(fit)) and share.estimate:
-        lead.append(f"Making {_with_span(share, '%')} immune beforehand would prevent it.")
-    return lead
-
-
-def _figures(fit: Fit) -> list[Figure]:
-    def figure(label: str, one: Estimate, sign: str = "") -> Figure:
-        value, span = _texts(one)
-        return (
-            Figure(label, value + sign, span if span == "fixed" else span + sign)
-            if _is_known(one)
-            else Figure(label, "not determined")
-        )
-
-    found = fit.derived
-    if fit.reports_drift:
-        latest = Estimate(*(fit.reproduction[key][-1] for key in ("R_effective", "lower", "upper")))
-        return [figure("R0 at the start", found["R0"]), figure("R effective, latest", latest)]
-    labels = {
-        "R0": "R0",
-        "peak_size": "Infectious at peak",
-        "total_infected": "Infected in all",
-    }
-    figures = [
-        figure(label, found[key])
-        for key, label in labels.items()
-        if found[key].estimate is not None
-    ]
-    return figures + (
-        [figure("Share to vaccinate", share, "%")] if (share := _to_vaccinate(fit)) else []
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from kermack.views.digits import number, uncertain
+from kermack.digits import number, uncertain
 from kermack.views.pictures import canvas as cv
 from kermack.views.pictures import fit_plots
 from kermack.views.results.of_reading import facts

@@ -6,8 +6,8 @@ from typing import Any
 
 from kermack.data.counts import Counts
 from kermack.data.result import Reading, describe, table_of
+from kermack.digits import number
 from kermack.errors import listing
-from kermack.views.digits import number
 from kermack.views.pictures import canvas as cv
 from kermack.views.summary import Summary, Table, excerpt
 

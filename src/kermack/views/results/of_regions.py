@@ -4,9 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from kermack.digits import uncertain
 from kermack.inference.regions import Regions
 from kermack.inference.result import Fit
-from kermack.views.digits import uncertain
 from kermack.views.pictures import canvas as cv
 from kermack.views.results.of_forecast import draw_fan
 from kermack.views.summary import Summary, Table
@@ -25,7 +25,7 @@ def _fit_of(result: Any) -> Fit:
 
 def summarise(found: Regions) -> Summary:
     first = next(iter(found.results.values()))
-    fit, rows = _fit_of(first), []
+    fit, rows, header = _fit_of(first), [], _header(first)
     for label in found.labels:
         if label in found.results:
             result = found.results[label]
@@ -33,14 +33,8 @@ def summarise(found: Regions) -> Summary:
                 (label, *_cells(result), " ".join(dict.fromkeys(w.code for w in result.warnings)))
             )
         else:
-            rows.append(
-                (label, "", "", "", "", "failed: " + found.errors[label].split("\n")[0][:70])
-            )
-    header = (
-        ("R0", "95% interval", "growth rate", "95% interval")
-        if isinstance(first, Fit)
-        else ("next", "90% interval", "last ahead", "90% interval")
-    )
+            error = "failed: " + found.errors[label].split("\n")[0][:70]
+            rows.append((label, *[""] * len(header), error))
     lead = [f"{len(found.results):,} of {len(found.labels):,} regions have a result."]
     series = [(one.measure.column, one.measure.kind, one.measure.meaning) for one in fit.series]
     title = (
@@ -57,7 +51,10 @@ def summarise(found: Regions) -> Summary:
         title,
         lead,
         tables,
-        method=["Each region was fitted by itself."],
+        method=[
+            "Each region was fitted by itself.",
+            *(["R0 and R now are those of its verdict."] if fit.verdict else []),
+        ],
         figures=(),
         model=fit.given_model,
         seed=fit.options.seed,
@@ -65,10 +62,20 @@ def summarise(found: Regions) -> Summary:
     )
 
 
+def _header(result: Any) -> tuple[str, ...]:
+    if not isinstance(result, Fit):
+        return "next", "90% interval", "last ahead", "90% interval"
+    if result.verdict:
+        return "R0", "95% interval", "R now", "95% interval", "grade"
+    return "R0", "95% interval", "growth rate", "95% interval"
+
+
 def _cells(result: Any) -> list[str]:
     if isinstance(result, Fit):
-        estimates = (result.derived[name] for name in ("R0", "growth_rate"))
-        return [text for one in estimates for text in uncertain(one.estimate, one.lower, one.upper)]
+        verdict, own = result.verdict, result.derived
+        shown = (verdict.R0, verdict.R_now) if verdict else (own["R0"], own["growth_rate"])
+        cells = [text for one in shown for text in uncertain(one.estimate, one.lower, one.upper)]
+        return [*cells, verdict.grade] if verdict else cells
     quantiles = next(iter(result.quantiles.values()))
     return [text for row in quantiles[[0, -1]] for text in uncertain(row[11], row[2], row[20])]
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from kermack.digits import at_moment, moment, number, uncertain
 from kermack.simulation import tracing
 from kermack.simulation.scenarios import BASELINE, Scenarios
-from kermack.views.digits import at_moment, moment, number, uncertain
 from kermack.views.pictures import canvas as cv
 from kermack.views.summary import Figure, Summary, Table
 
@@ -126,6 +126,8 @@ def _draw(found: Scenarios, canvas: cv.Canvas) -> None:
         ax.plot(times, runs[0], linewidth=2, label=cv.literal(name), **style)
         if len(runs) > 1:
             cv.band(ax, times, np.nanquantile(runs, [0.025, 0.975], axis=0), style["color"], 0.15)
+    if found.last_count is not None:
+        cv.shade_beyond(ax, cv.on_clock(model, found.last_count))
     cv.people_axis(ax, "Infectious (people)")
     cv.time_axis(ax, model)
     cv.legend(ax)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
+from kermack.digits import moment, number, percent, uncertain
 from kermack.engine import run_report as r
 from kermack.simulation import tracing
 from kermack.simulation.result import Simulation
-from kermack.views.digits import moment, number, percent, uncertain
 from kermack.views.pictures import canvas as cv
 from kermack.views.pictures.trajectories import Drawer, draw_compartments, plots_of_a_run
 from kermack.views.summary import Figure, Summary, Table, excerpt

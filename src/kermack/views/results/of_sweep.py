@@ -6,9 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from kermack.digits import number
 from kermack.errors import listing
 from kermack.simulation.sweep import Sweep
-from kermack.views.digits import number
 from kermack.views.pictures import canvas as cv
 from kermack.views.summary import Summary, excerpt
 

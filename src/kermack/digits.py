@@ -92,3 +92,8 @@ def at_moment(model: Model, time: float | None, digits: int = 3) -> str:
     """The same with its preposition."""
     is_day = model.clock.origin is not None or model.time_unit == "day"
     return f"{'on' if is_day else 'at'} {moment(model, time, digits)}"
+
+
+def roughly(value: Any, digits: int = 3) -> str:
+    """To so many significant digits, even a whole number."""
+    return ABSENT if _is_absent(value) else number(float(f"{value:.{digits}g}"), digits)

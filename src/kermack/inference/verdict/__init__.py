@@ -1,0 +1,1 @@
+"""Rival explanations of the counts, and the verdict on the fit that was asked for."""

@@ -1,0 +1,57 @@
+"""A call of `fit` from Python or from the command, as the command that does the same."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Mapping
+from typing import Any
+
+from kermack.command_line import Command
+from kermack.verbs.catalogue import VERBS, Flagged
+
+_FLAGS = {flag.name for flag in VERBS["fit"].flags} - {"by", "save", "workers", "scheduler"}
+
+
+def as_command(
+    model: object,
+    data: object,
+    settings: tuple[str, ...],
+    given: Mapping[str, Any],
+    values: Mapping[str, Any],
+) -> Command:
+    """`values` are the settings among the keywords `given`. What is no file gets a word."""
+    named = [_name(model, "MODEL"), _name(data, "DATA"), *settings]
+    named += [f"{name}={_short(value)}" for name, value in values.items()]
+    options = {
+        name: _as_flag(v) for name, v in given.items() if name in _FLAGS and name not in values
+    }
+    if options.get("contact_matrix") is not None:
+        options["contact_matrix"] = _name(given["contact_matrix"], "MATRIX")
+    return Command(("fit", *named), options)
+
+
+def _name(source: object, otherwise: str) -> str:
+    if not isinstance(source, str | os.PathLike):
+        return otherwise
+    text = str(os.fspath(source))
+    return "./" + text if text.startswith("-") else text
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.10g}"
+    return str(
+        value.tolist()
+        if hasattr(value, "tolist")
+        else list(value)
+        if isinstance(value, tuple)
+        else value
+    )
+
+
+def _as_flag(value: Any) -> Any:
+    if isinstance(value, Flagged):
+        return value.value
+    if isinstance(value, Mapping):
+        return [f"{key}={item}" if item is not None else key for key, item in value.items()]
+    return value
