@@ -4,6 +4,7 @@ import sys
 
 import numpy as np
 import pandas as pd
+from outbreaks import LONGEST, known_rates, overdispersed, without_chance
 from scipy.integrate import odeint
 
 import kermack as km
@@ -38,7 +39,25 @@ def share_covered(seed, **options):
     return np.mean((band["lower"] <= truth) & (truth <= band["upper"]))
 
 
+def days_covered_in_a_fall(seed):
+    """R falls from 2 to 0.8 within a week or less. The band is read at the middle of each day."""
+    rng = np.random.default_rng(seed)
+    begin, model = rng.uniform(22, 36), ("sir", "seir")[seed % 2]
+    numbers = np.interp(np.arange(LONGEST), [begin, begin + rng.uniform(0.5, 7)], [2, 0.8])
+    cases, infections = (part[:80] for part in without_chance(model, PEOPLE, 100, numbers))
+    data = pd.DataFrame({"day": np.arange(1, 81), "cases": overdispersed(cases, rng, 0.02)})
+    fit = km.fit(model, data, N=PEOPLE, incidence="cases", vary="beta", **known_rates(model))
+    low, high = (
+        np.interp(np.arange(80) + 0.5, fit.over_time["time"], fit.over_time[end])
+        for end in ("lower", "upper")
+    )
+    truth = numbers[:80] * (1 - np.cumsum(infections) / PEOPLE)
+    return np.mean((low <= truth) & (truth <= high))
+
+
 def main(count=100):
+    share = np.mean([days_covered_in_a_fall(seed) for seed in range(int(count))])
+    print(f"Where R falls from 2 to 0.8 within a week, the band holds it on {share:.1%} of days")
     for label, options in (("daily", {}), ("weekly", {"weekly": True})):
         share = np.mean([share_covered(seed, **options) for seed in range(int(count))])
         print(

@@ -10,7 +10,7 @@ import threading
 from typing import Any
 
 MOST_SECONDS = 30.0
-_FIRST_SECONDS = 180.0  # for the request that may have to compile the solver
+_FIRST_SECONDS = 180.0  # for a request that may have to compile a kernel
 
 
 class Worker:
@@ -19,6 +19,7 @@ class Worker:
     def __init__(self) -> None:
         self._process: subprocess.Popen[bytes] | None = None
         self._is_ready = False
+        self._has_fitted = False
         self._turn = threading.Lock()
 
     def start(self) -> subprocess.Popen[bytes]:
@@ -34,7 +35,11 @@ class Worker:
             process = self.start()
             self._is_ready = self._is_ready or bool(self._exchange(process, b"", _FIRST_SECONDS))
             line = json.dumps([question, request]).encode() + b"\n"
-            if answer := self._exchange(process, line, MOST_SECONDS):
+            may_compile = question == "fit" and not self._has_fitted
+            self._has_fitted |= question == "fit"
+            if answer := self._exchange(
+                process, line, _FIRST_SECONDS if may_compile else MOST_SECONDS
+            ):
                 return answer
             self.close()
             self.start()

@@ -13,6 +13,7 @@ from kermack.data.selection import listed
 from kermack.files import PathLike
 from kermack.inference.result import Fit
 from kermack.inference.task import FitTask
+from kermack.inference.verdict import warming
 from kermack.inference.verdict.judging import judge
 from kermack.language.sources import ModelLike
 from kermack.units import When
@@ -96,6 +97,8 @@ def fit(
 
 def _fit(command: Command | None, task: FitTask, threads: int = 1) -> Fit:
     """`command` is what the verdict builds on, if there is to be one."""
+    if command:
+        warming.start()
     found = replace(task, options=replace(task.options, refines_walk=True)).run(threads)
     return replace(found, judgement=partial(judge, command)) if command else found
 

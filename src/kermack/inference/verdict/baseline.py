@@ -7,17 +7,18 @@ import numpy as np
 from kermack.inference.observation.model import ObservationModel
 from kermack.inference.observation.noise import NegativeBinomial
 
-_WEIGHTS = (0.1, 0.2, 0.35, 0.5, 0.75, 1.0)  # of the latest count
+_WEIGHTS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0)  # of the latest count
 _UNKNOWNS = 3  # of a series: its first level, that weight, and the noise
 
 
 def baseline_aic(seen: ObservationModel) -> float:
-    """Each count is predicted by exponential smoothing of those before it."""
+    """Each count is predicted by exponential smoothing of those before it, or by their mean."""
     family = NegativeBinomial if seen.noise.counts_only else type(seen.noise)
     highest = 0.0
     for series in seen.series:
         noise, y = family(series.values), series.values
         levels = np.full((len(_WEIGHTS), len(y)), y[0])
+        levels[0] = y.mean()
         for k in range(1, len(y)):
             levels[:, k] = levels[:, k - 1] + np.multiply(_WEIGHTS, y[k - 1] - levels[:, k - 1])
         expected = np.maximum(levels, 0.1) if noise.counts_only else levels

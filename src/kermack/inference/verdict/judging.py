@@ -12,6 +12,7 @@ from kermack.errors import KermackError
 from kermack.inference.estimates import Estimate, of_draws
 from kermack.inference.methods.choice import estimate_posed
 from kermack.inference.result import Fit
+from kermack.inference.verdict import warming
 from kermack.inference.verdict.result import (
     AS_GIVEN,
     CHANCE,
@@ -37,7 +38,8 @@ _SLIGHT = 0.15  # a width on that scale which changes no decision
 _ABSENT = Estimate(None, None, None)
 _NOTHING_FITS = (
     "This fit fails, and so does every rival explanation: none predicts the counts better than "
-    "their own past does. There is no R0 to give. Check the column, its kind, N and the model."
+    "their own past does. There is no R0 to give. Check the column, its kind, N and the model; "
+    "real stays are often more regular than one stage makes them."
 )
 _DOUBTS = {
     "not-identifiable": "the counts do not determine all of its values",
@@ -51,6 +53,7 @@ _DOUBTS = {
 
 def judge(command: Command, fit: Fit) -> Verdict:
     """`command` is the one that gave `fit`. A rival that fails raises nothing."""
+    warming.wait()
     try:
         with counting_runs("Runs of rival explanations"), np.errstate(all="ignore"):
             rivals = rivals_of(fit.problem, command)

@@ -21,6 +21,7 @@ from kermack.language.system import lower
 # What is added to an AIC before it is weighed. The time of a cut is worth three unknowns
 # (Ninomiya 2015, Ann. Inst. Stat. Math. 67, 943), and a walk's smoothness is chosen too.
 _FOR_A_CUT, _FOR_A_WALK = 4.0, 4.0
+_WITHOUT_CHANCE = 6.0
 _MOST_STATES = 24  # beyond which chance is too slow to try unasked
 _FIRST_CASES = 10  # before which no change can be told from the start
 
@@ -79,19 +80,27 @@ def rivals_of(asked: Problem, command: Command) -> Rivals:
     footing = posed(CHANCE, partial(_by_chance, asked=asked), as_given) or as_given
     others = [posed(UNDER_REPORTING, _under_reported, footing), posed(CHANGING, _cut, footing)]
     drifting = partial(_drifting, asked=asked)
+    walk = posed(CHANGING, drifting, footing)
 
     def without_chance() -> list[Rival]:
         changes = (_cut, drifting) if footing is not as_given else ()
         return [one for pose in changes if (one := posed(CHANGING, pose, as_given))]
 
+    if footing is as_given:  # chance would pass for change
+        others = [_handicapped(one) if one and one.name == CHANGING else one for one in others]
+        walk = walk and _handicapped(walk)
     return Rivals(
         as_given=as_given,
         footing=footing,
         others=[one for one in others if one],
-        walk=posed(CHANGING, drifting, footing),
+        walk=walk,
         without_chance=without_chance,
         skipped=skipped,
     )
+
+
+def _handicapped(rival: Rival) -> Rival:
+    return replace(rival, handicap=rival.handicap + _WITHOUT_CHANCE)
 
 
 def _as_given(asked: Problem, command: Command) -> Rival:

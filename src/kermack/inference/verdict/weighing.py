@@ -15,6 +15,7 @@ import numpy as np
 
 from kermack.errors import KermackError
 from kermack.inference.estimates import Estimate
+from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.inference.verdict.baseline import baseline_aic
 from kermack.inference.verdict.result import AS_GIVEN, CHANGING
@@ -25,6 +26,7 @@ RULED_OUT = 6.0  # of AIC, behind the best
 FAR_BEHIND = 10.0
 _LEVEL = 2.0  # within which the plainer explanation is favoured
 _MANY = 20  # counts, from which a drift is tried even without signs of one
+_FOR_EACH_COUNT = 0.3  # of AIC, by which smoothing may beat a model that is only a little off
 _WILD = 1.5  # an overdispersion at which the noise is larger than the curve
 
 
@@ -32,6 +34,7 @@ _WILD = 1.5  # an overdispersion at which the noise is larger than the curve
 class Weighing:
     """`trials` are on one footing, the plainest first. `as_given` may be that one itself."""
 
+    asked: Problem
     as_given: Trial | None
     trials: Sequence[Trial]
     skipped: dict[str, str]
@@ -39,13 +42,14 @@ class Weighing:
     @cached_property
     def best(self) -> Trial:
         plain, lowest = self.trials[0], min(self.trials, key=lambda one: one.score)
-        return plain if plain.score < lowest.score + _LEVEL else lowest
+        score = min(plain.score, self.as_given.score if self.as_given else math.inf)
+        return plain if score < lowest.score + _LEVEL else lowest
 
     @cached_property
     def favoured(self) -> Trial:
-        """Without chance, if the plain model is the best and does not need it."""
-        plain = self.as_given
-        is_enough = plain and self.best is self.trials[0] and plain.aic < self.best.aic + _LEVEL
+        """Where the plain model is level with and without chance, it is as it was asked for."""
+        plain, margin = self.as_given, -_LEVEL if self.asked.chance else _LEVEL
+        is_enough = plain and self.best is self.trials[0] and plain.aic < self.best.aic + margin
         return plain if plain and is_enough else self.best
 
     def behind(self, name: str) -> float:
@@ -73,11 +77,12 @@ class Weighing:
         """Whether the best explanation says more about the counts than their own past does."""
         problem, point = self.best.problem, self.best.point
         lead = baseline_aic(problem.observation) - min(self.best.aic, self.favoured.aic)
+        slack = max(FAR_BEHIND, _FOR_EACH_COUNT * len(problem.observation.y))
         is_wild = (
             problem.observation.noise.counts_only
             and problem.deterministic.dispersion(point[None]).max() > _WILD
         )
-        return bool(lead > (FAR_BEHIND if is_wild else -FAR_BEHIND))
+        return bool(lead > (FAR_BEHIND if is_wild else -slack))
 
     def spanning(self, figure: Callable[[Trial], Estimate]) -> Estimate:
         """The favoured estimate, with an interval over all that are not ruled out."""
@@ -124,15 +129,15 @@ def weigh(rivals: Rivals, asked: Fit) -> Weighing | None:
         return None
     for rival in rivals.others:
         trials += tried(rival)
-    found = Weighing(next(iter(as_given), None), trials, skipped)
+    found = Weighing(asked.problem, next(iter(as_given), None), trials, skipped)
     is_plain = found.best is trials[0] and found.fits and not found.best.misfits
     if rivals.walk and (asked.walk or not is_plain or asked.observations >= _MANY):
         trials = trials + tried(rivals.walk)
-    found = Weighing(found.as_given, _best_of_each(trials), skipped)
+    found = Weighing(asked.problem, found.as_given, _best_of_each(trials), skipped)
     # A tiny share makes an outbreak so large that it is free of chance. Change gets that freedom.
     if any(one.unseen > 1 and found.behind(one.name) <= FAR_BEHIND for one in trials):
         trials = trials + [one for rival in rivals.without_chance() for one in tried(rival)]
-    return Weighing(found.as_given, _best_of_each(trials), skipped)
+    return Weighing(asked.problem, found.as_given, _best_of_each(trials), skipped)
 
 
 def _best_of_each(trials: Sequence[Trial]) -> list[Trial]:

@@ -10,12 +10,15 @@ import numpy as np
 from kermack.digits import at_moment, moment, number, percent, uncertain
 from kermack.inference.checks.assumptions import takes_every_case
 from kermack.inference.checks.chance import cases_seen
+from kermack.inference.checks.identifiability import BEFORE_CASES
 from kermack.inference.estimates import Estimate, is_determined
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.verdict.result import AS_GIVEN, CHANCE, CHANGING, UNDER_REPORTING
 from kermack.inference.verdict.trial import Trial
 from kermack.inference.verdict.weighing import Weighing
 from kermack.language.model import Model
+
+Array = np.ndarray
 
 _KNOWN = 4.0  # the most that an interval of R may span, for R at that time to be worth stating
 _NOUNS = {
@@ -69,32 +72,38 @@ def _constant(figures: Mapping[str, Estimate]) -> str:
 
 def _as_it_changed(trial: Trial, figures: Mapping[str, Estimate]) -> str:
     model, (times, middle, low, high) = trial.problem.model, trial.band
-    now = with_span(figures["R_now"])
-    if is_determined(figures["R0"]):
-        start = f"R went from {with_span(figures['R0'], True)} at the start"
-    elif (known := np.flatnonzero(high < _KNOWN * low)).size:
-        k = known[middle[known].argmax()]
-        then = with_span(Estimate(middle[k], low[k], high[k]), True)
-        start = (
-            f"R before the first cases is not known; it went from {then} "
-            f"{at_moment(model, times[k])}"
+    known, first = np.flatnonzero(high < _KNOWN * low), figures["R0"]
+    top = int(known[middle[known].argmax()]) if known.size else 0
+    highest, when = Estimate(middle[top], low[top], high[top]), at_moment(model, times[top])
+    if is_determined(first):
+        clauses = [f"R was {with_span(first, True)} at the start"]
+        clauses += (
+            [f"rose to {with_span(highest)} {when}"] if middle[top] > (first.upper or 0) else []
         )
     else:
-        return f"R before the first cases is not known, and at the last count it is {now}."
-    return f"{start} to {now} at the last count{crossing(model, times, middle)}."
+        clauses = [
+            f"{BEFORE_CASES}; it was {with_span(highest, True)} {when}"
+            if known.size
+            else BEFORE_CASES
+        ]
+    clauses += crossings(model, times, middle, low)
+    return f"{', '.join(clauses)}, and is {with_span(figures['R_now'])} at the last count."
 
 
-def crossing(model: Model, times: np.ndarray, numbers: np.ndarray) -> str:
-    """A clause on when R last crossed 1, if it did."""
-    crossed = np.flatnonzero(np.diff(numbers > 1))
-    if not len(crossed):
-        return ""
-    k = crossed[-1]
-    time = times[k] + (times[k + 1] - times[k]) * (1 - numbers[k]) / (numbers[k + 1] - numbers[k])
-    return (
-        f", and has been {'above' if numbers[-1] > 1 else 'below'} 1 since about "
-        f"{moment(model, time, 2)}"
-    )
+def crossings(model: Model, times: Array, numbers: Array, lows: Array) -> list[str]:
+    """Clauses on when R first fell below 1 after its highest, and when it last rose for sure."""
+
+    def crossed(k: int) -> str:
+        share = (1 - numbers[k]) / (numbers[k + 1] - numbers[k])
+        return moment(model, times[k] + share * (times[k + 1] - times[k]), 2)
+
+    turns = np.diff((numbers > 1) * 1)
+    falls, rises = np.flatnonzero(turns < 0), np.flatnonzero(turns > 0)
+    falls = falls[falls >= lows.argmax()]
+    found = [f"fell below 1 about {crossed(falls[0])}"] if falls.size else []
+    if rises.size and numbers[-1] > 1 and (lows[rises[-1] :] > 1).any():
+        found.append(f"rose above 1 about {crossed(rises[-1])}")
+    return found
 
 
 def _infected(weighing: Weighing, span: Estimate) -> str:

@@ -11,7 +11,6 @@ from kermack.inference.estimates import Estimate, is_determined
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.result import Fit
 from kermack.inference.verdict.result import FAILED
-from kermack.inference.verdict.wording import crossing
 from kermack.views.summary import Figure
 
 _BEYOND = 1.05  # times those infected so far: a total that is still partly to come
