@@ -13,6 +13,7 @@ from kermack.analysis.outcomes import outcomes, reproduction_over_time
 from kermack.engine.lanes import LANES
 from kermack.engine.program import compiled
 from kermack.errors import ComputationError
+from kermack.inference.checks.identifiability import open_scales
 from kermack.inference.checks.reach import infected_by_the_end
 from kermack.inference.checks.residuals import about_residuals
 from kermack.inference.derived import Derived
@@ -29,7 +30,7 @@ from kermack.inference.methods.stated import fit_as_stated
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
-from kermack.inference.verdict.result import UNDER_REPORTING
+from kermack.inference.verdict.result import CHANGING, UNDER_REPORTING
 from kermack.inference.verdict.rivals import Rival
 from kermack.language.system import lower
 from kermack.result import Notice
@@ -118,7 +119,10 @@ class Trial:
     @cached_property
     def infected(self) -> Estimate:
         """So far. Draws favour large shares reported, so the share's own interval is heeded too."""
-        found = of_draws(self.standing.infected, unit_of(self.problem, "total_infected"))
+        unit, draws = unit_of(self.problem, "total_infected"), self.standing.infected
+        found = of_draws(draws.round() if unit == "people" and draws.min() > 20 else draws, unit)
+        if self.name == CHANGING and open_scales(self.problem):
+            return replace(found, lower=None, upper=None)
         share = self.estimates.get("reporting") if self.name == UNDER_REPORTING else None
         if not (share and share.estimate and found.estimate and found.upper):
             return found

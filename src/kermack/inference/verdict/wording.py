@@ -110,6 +110,8 @@ def _infected(weighing: Weighing, span: Estimate) -> str:
     best = weighing.best
     if not span.estimate or best.problem.model.structure.infection.problem:
         return ""
+    if span.lower is None and span.upper is None:
+        return "How many have been infected cannot be told, since the share seen is not known."
     unit = " of the population" if span.unit == "of the population" else ""
     if best.problem.unknowns.positions(un.REPORTING, un.FACTOR):
         is_plain = all(one.measure.is_plain for one in best.problem.observation.series)
@@ -117,7 +119,10 @@ def _infected(weighing: Weighing, span: Estimate) -> str:
         proviso = (
             "the share seen is right" if best.name == CHANGING else "transmission never changed"
         )
-        return f"So far {with_span(span)}{unit} have been infected if {proviso}{least}."
+        return (
+            f"So far {with_span(span)}{unit} have been infected if transmission never "
+            f"changed{least}."
+        )
     if (span.upper or np.inf) > 1.5 * (best.infected.upper or np.inf):
         own = with_span(replace(span, upper=best.infected.upper))
         return (

@@ -11,6 +11,7 @@ from kermack.inference.estimates import Estimate, is_determined
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.result import Fit
 from kermack.inference.verdict.result import FAILED
+from kermack.inference.verdict.wording import crossings
 from kermack.views.summary import Figure
 
 _BEYOND = 1.05  # times those infected so far: a total that is still partly to come
@@ -37,12 +38,10 @@ def _own_words(fit: Fit, subject: str) -> list[str]:
     found = _about_r0(fit, subject) if len(fit.point) else [stated, *_about_r0(fit, subject)]
     if fit.reports_drift:
         own = fit.reproduction
-        since = crossing(fit.given_model, own["time"], own["R_effective"])
-        return [
-            *found,
-            "At the end of the data the effective reproduction number is "
-            f"{_with_span(_latest(fit))}{since}.",
-        ]
+        turns = crossings(fit.given_model, own["time"], own["R_effective"], own["lower"])
+        latest = _with_span(_latest(fit))
+        found.append(f"At the end of the data the effective reproduction number is {latest}.")
+        return [*found, f"It {' and '.join(turns)}."] if turns else found
     found += _about_course(fit)
     if (share := _to_vaccinate(fit)) and share.estimate:
         found.append(f"Making {_with_span(share, '%')} immune beforehand would prevent it.")

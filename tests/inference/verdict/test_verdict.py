@@ -1,0 +1,191 @@
+"""The verdict, on real outbreaks and on those of a simulator that is not Kermack's."""
+
+import json
+import pickle
+import shlex
+
+import numpy as np
+import pandas as pd
+import pytest
+from drift_coverage import days_covered_in_a_fall
+from samples import IN_TOWN, REGIONS, SCHOOL, TOWN
+from verdicts import TRUTHS, holds, outbreak
+
+import kermack as km
+from kermack.inference.verdict import trial
+
+pytestmark = pytest.mark.xdist_group("verdict")
+ITALY = {"N": 6e7, "sigma": 1 / 3, "gamma": 1 / 5, "incidence": "nuovi_positivi"}
+
+
+@pytest.fixture(scope="module")
+def town():
+    return km.fit("sir", TOWN, **IN_TOWN)
+
+
+def first_paragraph(result):
+    return " ".join(repr(result).split("\n\n")[1].split())
+
+
+def codes(result):
+    return [warning.code for warning in result.warnings]
+
+
+def test_the_school_is_sound_with_an_interval_that_allows_for_chance():
+    fit = km.fit("sir", "boarding-school", **SCHOOL)
+    verdict, own = fit.verdict, fit.derived["R0"]
+    assert (verdict.grade, verdict.favours, verdict.fit) == ("sound", "as-given", fit)
+    assert verdict.R0.estimate == own.estimate and verdict.R0.upper > own.upper + 0.5
+    assert holds(verdict.infected_so_far, 728) and first_paragraph(fit) == verdict.text
+
+
+def test_under_reporting_explains_the_town(town):
+    verdict = town.verdict
+    assert (verdict.grade, verdict.favours) == ("failed", "under-reporting")
+    assert verdict.R0.estimate == pytest.approx(2.27, abs=0.01)
+    assert "never changed; the least possible is the 12,070 seen" in verdict.text
+    assert verdict.fit.parameters["reporting"].estimate == pytest.approx(0.4, abs=0.02)
+    assert town.derived["R0"].estimate == pytest.approx(2.70, abs=0.01)
+    assert "2.7" not in first_paragraph(town) and "under-reporting" in town.warnings[0].message
+
+
+def test_the_command_gives_the_favoured_fit(town, command):
+    words = shlex.split(town.verdict.command)[1:]
+    found = json.loads(command(*words, "--json", "--no-verdict").out)
+    assert found["aic"] == pytest.approx(town.verdict.explanations["under-reporting"].aic, abs=0.1)
+    assert "verdict" not in found and "explanations" not in found
+
+
+def test_a_failed_verdict_follows_the_fit(town, tmp_path):
+    town.save(tmp_path / "town.json")
+    for source in (town, tmp_path / "town.json"):
+        for found in (km.analyze(source), km.scenarios(source, scenario="half: beta = beta / 2")):
+            assert "failed-verdict" in codes(found) and "a fit that failed" in first_paragraph(
+                found
+            )
+    for again in (km.load(tmp_path / "town.json"), pickle.loads(pickle.dumps(town))):
+        assert again.to_dict() == town.to_dict()
+    assert km.load(tmp_path / "town.json").verdict.fit.aic == pytest.approx(town.verdict.fit.aic)
+    cards = km.report(town).split('<dl class="figures">')[1].split("</dl>")[0]
+    assert "2.27" in cards and "2.70" not in cards
+
+
+@pytest.mark.parametrize(
+    ("truth", "favoured"),
+    zip(TRUTHS, [None, None, "changing-transmission", "under-reporting"], strict=True),
+)
+def test_each_truth_is_told_from_the_others(truth, favoured):
+    for seed in (0, 1):
+        model, data, given, number, infected = outbreak(truth, seed)
+        verdict = km.fit(model, data, **given).verdict
+        assert holds(verdict.R0, number) and verdict.R0.upper < 2 * verdict.R0.lower
+        assert verdict.infected_so_far.estimate == pytest.approx(infected, rel=0.1)
+        assert (verdict.favours if verdict.grade == "failed" else None) == favoured
+
+
+def test_italys_first_wave(shared):
+    path = shared / "surveillance/italy_dpc_nazionale.csv"
+    fit = km.fit("seir", path, **ITALY, through="2020-06-30")
+    assert (fit.verdict.grade, fit.verdict.favours) == ("failed", "changing-transmission")
+    assert holds(fit.verdict.R0, 2.9) and "fell below 1 about 2020-03-2" in first_paragraph(fit)
+    assert len(km.plot(fit, kind="fit").axes) == 2
+    early = km.fit("seir", path, **ITALY, through="2020-03-09")
+    assert "extrapolated" in codes(early) and "56," not in first_paragraph(early)
+    assert holds(early.verdict.R0, 3) and "are infected if nothing changes" in " ".join(
+        repr(early).split()
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "given", "infected"),
+    [
+        (
+            "sars_hong_kong_2003",
+            {"weekly": True, "N": 6.8e6, "sigma": 1 / 4.6, "gamma": 1 / 3.8, "incidence": "cases"},
+            1500,
+        ),
+        (
+            "ebola_kikwit_1995",
+            {
+                "since": "1995-03-01",
+                "N": 2e5,
+                "sigma": 1 / 5.3,
+                "gamma": 1 / 5.6,
+                "incidence": "onset",
+            },
+            300,
+        ),
+    ],
+)
+def test_control_is_not_taken_for_under_reporting(shared, name, given, infected):
+    verdict = km.fit("seir", shared / f"outbreaks/{name}.csv", **given, under_reported=True).verdict
+    assert (verdict.grade, verdict.favours) == ("failed", "changing-transmission")
+    assert holds(verdict.infected_so_far, infected) and verdict.infected_so_far.upper < 2 * infected
+
+
+def test_r_before_the_first_cases_is_not_known(shared):
+    given = {
+        "where": "CCAA Codigo ISO=NC",
+        "N": 654000,
+        "sigma": 1 / 3,
+        "gamma": 0.2,
+        "cumulative": "Casos",
+    }
+    fit = km.fit("seir", shared / "surveillance/spain_isciii_ccaa.csv", **given, vary="beta")
+    assert "not-identifiable" in codes(
+        fit
+    ) and "before the first cases is not known" in first_paragraph(fit)
+
+
+def test_the_band_of_a_drift_follows_a_sharp_fall():
+    assert np.mean([days_covered_in_a_fall(seed) for seed in range(3)]) > 0.9
+
+
+def test_where_nothing_fits_there_is_no_r0():
+    counts = np.random.default_rng(1).negative_binomial(0.2, 0.005, 40)
+    data = pd.DataFrame({"day": range(40), "cases": counts})
+    verdict = km.fit("sir", data, N=1e5, gamma=0.2, incidence="cases").verdict
+    assert (verdict.grade, verdict.favours, verdict.R0.estimate, verdict.fit) == (
+        "failed",
+        None,
+        None,
+        None,
+    )
+
+
+def test_what_the_user_has_ruled_out_is_skipped():
+    found = km.fit("sir", "boarding-school", **SCHOOL, beta=1.7, reporting=0.95).to_dict()
+    assert "stated" in found["explanations"]["under-reporting"]["skipped"]
+    assert "given" in found["explanations"]["changing-transmission"]["skipped"]
+    assert set(found["explanations"]["chance"]) == {"aic", "R0", "total_infected", "command"}
+
+
+def test_rivals_that_take_too_long_stop_nothing(monkeypatch):
+    monkeypatch.setattr(trial, "_MOST_WORK", 1.0)
+    verdict = km.fit("sir", "boarding-school", **SCHOOL).verdict
+    assert verdict.grade == "doubtful" and verdict.explanations["chance"].skipped
+
+
+def test_estimates_and_forecasts_do_not_pay_for_it():
+    fit = km.fit("sir", "boarding-school", **SCHOOL)
+    assert fit.derived["R0"].estimate and len(fit.table) and not fit.warnings
+    assert "verdict" not in km.forecast(fit).to_dict()["fit"] and fit.known_verdict is None
+
+
+def test_each_region_has_its_grade_and_present_r():
+    found = km.fit(
+        "seir",
+        REGIONS,
+        sigma=1 / 3,
+        gamma=0.2,
+        incidence="cases",
+        by="region",
+        set_from="N=population",
+        through="2024-03-31",
+    )
+    assert (
+        set(found.table["grade"]) <= {"sound", "doubtful", "failed"}
+        and (found.table["R_now"] > 0).all()
+    )
+    label, fit = next(iter(found.results.items()))
+    assert f"--where region={label}" in fit.verdict.explanations["chance"].command
