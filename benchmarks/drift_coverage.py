@@ -36,7 +36,11 @@ def share_covered(seed, **options):
     band = km.fit(
         "sir", data, N=PEOPLE, gamma=GAMMA, incidence="cases", vary="beta", **options
     ).over_time
-    return np.mean((band["lower"] <= truth) & (truth <= band["upper"]))
+    low, high = (
+        np.interp(7 * np.arange(len(truth)) + 3.5, band["time"], band[end])
+        for end in ("lower", "upper")
+    )
+    return np.mean((low <= truth) & (truth <= high))
 
 
 def days_covered_in_a_fall(seed):

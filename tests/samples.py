@@ -61,3 +61,7 @@ def matrix(contacts=CONTACTS, people=PEOPLE, labels=("young", "mid", "old")):
 
 SMALL_OUTBREAK = ROOT / "tests" / "inference" / "small_outbreak.csv"
 FORTY = {"N": 40, "I": 1, "dynamics": "gillespie"}
+
+
+def case(name):
+    return ROOT / "tests" / "language" / "models" / f"{name}.model"

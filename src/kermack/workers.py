@@ -26,6 +26,7 @@ _LOG_SECONDS = 10.0  # between lines, where standard error is no terminal
 
 _showing = threading.Lock()
 _counter: ContextVar[Callable[[int], None] | None] = ContextVar("counter", default=None)
+_allowance: ContextVar[list[float] | None] = ContextVar("allowance", default=None)
 
 
 def worker_count(workers: int | None) -> int:
@@ -156,26 +157,21 @@ def counting_runs(label: str) -> Iterator[None]:
 
 
 @contextmanager
-def limited_runs(most: int) -> Iterator[None]:
-    """Work within it ends in a ComputationError once it has counted so many runs."""
-    shown, done = _counter.get(), 0
-
-    def advance(amount: int) -> None:
-        nonlocal done
-        done += amount
-        if done > most:
-            raise ComputationError(f"It was given up after {most:,} runs of the model.")
-        if shown:
-            shown(amount)
-
-    token = _counter.set(advance)
+def limited_work(most: float) -> Iterator[None]:
+    """Within it, `count_runs` raises a ComputationError once it has been told of so much work."""
+    token = _allowance.set([most])
     try:
         yield
     finally:
-        _counter.reset(token)
+        _allowance.reset(token)
 
 
-def count_runs(amount: int) -> None:
+def count_runs(amount: int, work: float = 0.0) -> None:
+    """A unit of `work` takes some tens of nanoseconds."""
+    if left := _allowance.get():
+        left[0] -= work
+        if left[0] < 0:
+            raise ComputationError("It would take too long to try unasked.")
     if advance := _counter.get():
         advance(amount)
 

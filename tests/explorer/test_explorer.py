@@ -114,7 +114,7 @@ def test_a_file_is_uploaded_fitted_and_reported(page, tmp_path):
     assert km.analyze(tmp_path / "kermack.model").to_dict()["R0"] == pytest.approx(3.2197, abs=1e-3)
     assert (tmp_path / "table.csv").read_text().startswith("time,S,I,R")
     page.goto((tmp_path / "report.html").as_uri())
-    expect(page.locator(".lead")).to_contain_text("R0 is 3.22")
+    expect(page.locator(".lead")).to_contain_text("This fit is sound")
     expect(page.locator("main")).to_contain_text(HOSTILE)
     assert page.evaluate("[...document.images].every((image) => image.naturalWidth > 0)")
 

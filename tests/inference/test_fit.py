@@ -105,7 +105,11 @@ def test_a_discrete_model_is_fitted_as_one():
 @pytest.mark.parametrize(("name", "options"), SERIES, ids=[name for name, _ in SERIES])
 def test_every_historical_series_ends_in_a_result_or_a_warning(shared, model, name, options):
     fit = km.fit(
-        model, shared / f"outbreaks/{name}.csv", **options, estimate=None if "N" in options else "N"
+        model,
+        shared / f"outbreaks/{name}.csv",
+        **options,
+        estimate=None if "N" in options else "N",
+        no_verdict=True,
     )
     y = fit.problem.observation.y
     size = y.mean() ** 2 / (y.var() - y.mean())

@@ -24,7 +24,7 @@ def test_a_region_that_fails_stops_no_other():
 def test_finished_regions_are_kept_after_ctrl_c(monkeypatch):
     from kermack.verbs import fit as fitting
 
-    def interrupted(job, label):
+    def interrupted(command, by, job, label):
         if label == "=1+1":
             raise KeyboardInterrupt
         return job.run()

@@ -10,6 +10,7 @@ import numpy as np
 from kermack import theory
 from kermack.analysis.ending import last_values, long_span, run_through, stays_endemic
 from kermack.analysis.outcomes import along, is_level, is_unbounded, peak_times
+from kermack.analysis.switching import change_times
 from kermack.binding.bound_model import BoundModel
 from kermack.engine import run_report as r
 from kermack.engine.failure import raise_failure
@@ -41,6 +42,7 @@ class Course(NamedTuple):
     infected: np.ndarray | None
     endemic: bool
     trough: float = np.inf
+    moved: np.ndarray | None = None  # by each flow, where the model was solved
 
 
 class Classical(NamedTuple):
@@ -62,9 +64,8 @@ def as_classical(bound: BoundModel) -> Classical | None:
     """That infection is b S I and removal gamma I is tried on states within the run's reach."""
     system, structure = bound.system, bound.model.structure
     infection, flows = structure.infection, structure.flows
-    is_plain = not (
-        structure.groups or structure.stages or structure.times or system.follows_time or bound.step
-    )
+    is_plain = bound.is_steady and not (structure.groups or structure.stages or bound.step)
+    is_plain = is_plain and not (system.switches.updates or system.reversals)
     if not is_plain or len(infection.infected) != 1 or len(infection.new) != 1 or len(flows) < 2:
         return None
     new, (carrier,) = infection.new[0], infection.infected
@@ -163,6 +164,7 @@ def solved_course(bound: BoundModel, until: float | None) -> Course:
         infected=infected,
         endemic=endemic,
         trough=report[r.TROUGH],
+        moved=solution.values[0, 1, program.states :].reshape(-1, program.width).sum(axis=1),
     )
 
 
@@ -177,7 +179,7 @@ def _peak_incidence(bound: BoundModel, report: np.ndarray, endless: bool) -> Pea
         return Peak(float(max(around, start)), float(max(report[r.TOP_RATE], 0.0)))
     system, runs, program = bound.system, bound.runs(), compiled(bound.system)
     grid = np.linspace(max(around - reach, start), min(around + reach, report[r.END]), 401)
-    changes = runs.changes[0, :, 0]
+    changes = change_times(bound, grid[-1])
     changes = changes[(changes >= grid[0]) & (changes <= grid[-1])]
     times = np.unique([start, *grid, *changes, *np.maximum(np.nextafter(changes, -np.inf), start)])
     solved = solve(system, runs, times, replace(bound.method(), tolerance=TIGHT)).values

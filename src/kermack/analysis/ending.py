@@ -12,16 +12,18 @@ from kermack.binding.bound_model import BoundModel
 from kermack.engine import run_report as r
 from kermack.engine.method import TOLERANCE
 from kermack.engine.solver import Solution, solve
-from kermack.language.infection import backwards, links_of, reach
+from kermack.language.roles.links import backwards, links_of, reach
 from kermack.language.syntax.evaluation import Values
 from kermack.language.system import System
 from kermack.reproduction import vector_field as field
 from kermack.reproduction.disease_free import positions, settle
 from kermack.reproduction.next_generation import effective, with_immune
+from kermack.reproduction.undisturbed import period_of
 from kermack.units import DAYS_IN
 
 FOR_EVER = 1e12  # units of time
 _MOST_STEPS = 2e7  # of a fixed length, before an epidemic is taken not to end
+_SEASONS = 40  # periods, by which a seasonal model has shown its pattern
 _LINGERS = 1 - 1e-9  # at an R0 of 1 the infected fall as 1 / t, and their total has no limit
 
 
@@ -31,7 +33,9 @@ def _sources(system: System, idle: tuple[int, ...] = ()) -> tuple[set[str], set[
 
     One is refilled by births, or by those who were infected from it. The flows `idle` have no rate.
     """
-    flows = {k: flow for k, flow in enumerate(system.flows) if flow.when is None and k not in idle}
+    flows = {
+        k: f for k, f in enumerate(system.flows) if (f.when is None and k not in idle) or f.period
+    }
     links = links_of(flows.values())
     born = reach((flow.target for flow in flows.values() if flow.target and not flow.source), links)
     new = [flows[k] for k in system.flows_of(system.structure.infection.new) if k in flows]
@@ -54,6 +58,7 @@ def last_values(bound: BoundModel) -> Values:
     """The values once every change has been made."""
     schedules = bound.model.structure.schedules
     found = {**bound.values, **{item.slot: float(len(item.times)) for item in schedules}}
+    found |= {name: float(driver.values[-1]) for name, driver in bound.model.driven.items()}
     if bound.changes is not None and bound.changes.shape[1]:
         found[bound.system.parameters[int(bound.changes[0, -1, 1])]] = bound.changes[:, -1, 2:]
     return found
@@ -63,6 +68,10 @@ def stays_endemic(bound: BoundModel) -> np.ndarray:
     """For each run, whether the infection never dies out."""
     late = replace(bound, values=last_values(bound))
     found = np.asarray(~np.isfinite(late.basic().stays).all(axis=(1, 2)))  # nobody recovers
+    structure = bound.model.structure
+    found |= any(
+        f.period is not None and f.target in structure.infection.infected for f in structure.flows
+    )
     if is_replenished(bound.system):
         state = bound.state()
         rates = field.rates(
@@ -80,26 +89,24 @@ def _is_never_infected(bound: BoundModel) -> np.ndarray:
     system = bound.system
     infected = positions(system, system.structure.infection.infected)
     nobody = ~bound.state()[:, infected].any(axis=(1, 2))
-    if not nobody.any() or system.structure.times or system.follows_time:
+    if not nobody.any() or not bound.is_steady:
         return np.zeros(bound.count, bool)
-    others = np.ones_like(bound.state())  # an import may come from those who are not there yet
-    others[:, infected] = 0.0
-    imported = field.slopes(system, bound.values, others)[:, infected].any(axis=(1, 2))
-    return np.asarray(nobody & ~imported)
+    return np.asarray(nobody & ~bound.is_importing())
 
 
 def _persists(bound: BoundModel, idle: tuple[int, ...]) -> np.ndarray:
     """Whether the sources that are refilled keep the infection going by themselves."""
     system, late = bound.system, replace(bound, values=last_values(bound))
     lasting, spent = _sources(system, idle)
-    if not lasting or late.obstacle():
+    if not lasting or late.obstacle() or late.is_importing().all():
         return np.full(bound.count, bool(lasting))
     state = with_immune(system, settle(system, late.values, late.basic().state)[0], spent, 0.0)
     invasion = effective(system, late.values, state, bound.step)
     found = np.asarray(~(invasion.reproduction_number < _LINGERS))
+    found |= late.is_importing()
     if system.follows_time:  # it may invade at other times, unless no rates would let it
-        return np.asarray(invasion.reproduction_number > 0) | (not spent)
-    if len(rows := np.flatnonzero(~found & (invasion.reproduction_number > 0))):
+        found |= (invasion.reproduction_number > 0) | (not spent)
+    elif len(rows := np.flatnonzero(~found & (invasion.reproduction_number > 0))):
         found[rows] = _has_settled(bound.take(rows), invasion.growth_rate[rows])
     if _leaks(system, idle, frozenset(lasting)) and len(rows := np.flatnonzero(found)):
         found[rows] = ~_runs_dry(bound.take(rows))
@@ -157,7 +164,8 @@ def long_span(bound: BoundModel) -> float:
     changes = first.runs().changes[:, :, 0].max(initial=bound.model.clock.start)
     growth = np.abs(first.effective().growth_rate) if not first.obstacle() else np.ones(1)
     span = max(20 / speeds.min(), 100 / max(np.nanmin(growth, initial=np.inf), 1e-3 * speeds.max()))
-    return float(changes - bound.model.clock.start + min(span, 1e5 / speeds.max()))
+    span = min(span, 1e5 / speeds.max(), _SEASONS * (period_of(system, first.values) or np.inf))
+    return float(changes - bound.model.clock.start + span)
 
 
 def run_through(

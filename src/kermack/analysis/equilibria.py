@@ -40,7 +40,7 @@ def by_compartment(bound: BoundModel, state: np.ndarray, at_rest: bool = True) -
 def equilibria(bound: BoundModel, after: np.ndarray | None) -> list[Equilibrium]:
     """Those without infection before and `after` an epidemic, and any with it."""
     bound, system, found = replace(bound, values=bound.opening()[0]), bound.system, []
-    if not bound.obstacle():
+    if not bound.obstacle() and not bound.is_importing()[0]:
         free, at_rest = settle(system, bound.values, bound.basic().state)
         if at_rest[0]:
             found.append(("disease-free", free[0]))
@@ -50,7 +50,7 @@ def equilibria(bound: BoundModel, after: np.ndarray | None) -> list[Equilibrium]
                 found.append(("after the epidemic", last[0]))
     infected = positions(system, system.structure.infection.infected)
     if is_replenished(system) or after is None:
-        for state in _with_infection(bound):
+        for state in (*_with_infection(bound), *_with_one_strain(bound)):
             carries = state[infected].sum() > 1e-12 * state.sum()
             if carries or not infected:
                 found.append(("endemic" if carries else "steady state", state))
@@ -102,6 +102,28 @@ def _with_infection(bound: BoundModel) -> list[np.ndarray]:
         if found and not bound.obstacle()
         else []
     )
+
+
+def _with_one_strain(bound: BoundModel) -> list[np.ndarray]:
+    """Where the infected fall into sets that each keep themselves going, each set alone."""
+    if bound.obstacle() or bound.is_importing()[0] or bound.model.structure.groups:
+        return []
+    system, invasion, found = bound.system, bound.basic(), []
+    free = settle(system, bound.values, invasion.state)[0]
+    seeds = np.eye(free.shape[1])[invasion.infected, None, :, None]
+    strains = {tuple(invasion.reached_from(seed)) for seed in seeds}
+    for strain in sorted(strains, reverse=True) if len(strains) > 1 else ():
+        absent = [k for k, has in zip(invasion.infected, strain, strict=True) if not has]
+        start, moving = free.copy(), [k for k in range(free.shape[1]) if k not in absent]
+        for k in set(invasion.infected) - set(absent):
+            for home in positions(
+                system, system.structure.infection.homes.get(system.states[k], ())[:1]
+            ):
+                start[:, k], start[:, home] = 0.01 * start[:, home], 0.99 * start[:, home]
+        rest, at_rest = come_to_rest(system, bound.values, start, moving)
+        is_invariant = not field.slopes(system, bound.values, rest)[:, absent].any()
+        found += [rest[0]] if absent and at_rest[0] and is_invariant else []
+    return found
 
 
 def _between(bound: BoundModel, endemic: np.ndarray) -> list[np.ndarray]:

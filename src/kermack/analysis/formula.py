@@ -8,10 +8,12 @@ from collections.abc import Mapping
 from functools import lru_cache, reduce
 from typing import Any, NamedTuple
 
-from kermack.language.printing import latex_name
+from kermack.language.roles.probing import without_carriers
 from kermack.language.structure import Structure, first_piece
 from kermack.language.syntax import expression as ex
+from kermack.language.syntax.derivative import minus
 from kermack.language.syntax.expression import Expr, Name, Number
+from kermack.language.syntax.showing import latex_name
 
 MOST_INFECTED, MOST_TERMS, MOST_ROUTES = 8, 1500, 24
 
@@ -47,12 +49,16 @@ def reproduction_formula(structure: Structure) -> Formula | str:
         or routes > MOST_ROUTES / 2
     ):
         return "the model is too large for a formula to be of use"
+    exprs = [
+        ex.ZERO if flow.when else ex.rewriter(first_piece)(flow.rate) for flow in structure.flows
+    ]
+    for k in structure.infection.imports:
+        exprs[k] = minus(exprs[k], without_carriers(exprs[k], infected))
+    if any(ex.is_switch(node) for node in ex.walk(*exprs)):
+        return "a rate switches"
     import sympy
 
-    rates = [
-        sympy.S.Zero if flow.when else _symbolic(ex.rewriter(first_piece)(flow.rate))
-        for flow in structure.flows
-    ]
+    rates = [_symbolic(expr) for expr in exprs]
     try:
         state = _disease_free(structure, rates)
         found = None if state is None else _spectral_radius(*_matrices(structure, rates, state))

@@ -14,9 +14,18 @@ from kermack.analysis import equilibria, sensitivity
 from kermack.analysis.ambiguities import ambiguities
 from kermack.analysis.branching import extinction_probability
 from kermack.analysis.course import Classical, Course, as_classical, closed_course, solved_course
+from kermack.analysis.ending import long_span
 from kermack.analysis.formula import Formula, reproduction_formula
 from kermack.analysis.outcomes import below_one_person
+from kermack.analysis.reading import (
+    misread_threshold,
+    misread_total,
+    populations,
+    roles_of,
+    under_vaccination,
+)
 from kermack.analysis.result import Analysis
+from kermack.analysis.switching import switches_made
 from kermack.binding.bound_model import BoundModel
 from kermack.binding.caveats import model_warnings, unused_priors
 from kermack.binding.values import bind
@@ -27,6 +36,7 @@ from kermack.language.printing import equations
 from kermack.reproduction import vector_field as field
 from kermack.reproduction.disease_free import positions
 from kermack.reproduction.next_generation import Invasion
+from kermack.reproduction.undisturbed import period_of
 from kermack.units import When
 
 
@@ -81,6 +91,7 @@ def _from_structure(model: Model) -> Analysis:
         equations_latex=tuple(equations(structure, step, latex=True)),
         infected=infection.infected,
         infectious=structure.infectious,
+        roles=roles_of(structure),
         new_infections=tuple(structure.flows[k].label for k in infection.new),
     )
     if structure.groups or structure.stages:
@@ -131,6 +142,8 @@ def _with_invasion(found: Analysis, bound: BoundModel) -> Analysis:
         return replace(
             _noting(found, f"There is no R0, since {reason}."), R0_formula=None, R0_latex=None
         )
+    if misread := tuple(misread_threshold(bound)):
+        return replace(found, R0_formula=None, R0_latex=None, warnings=found.warnings + misread)
     basic, now = bound.basic(), bound.effective()
     number, current, growth = (
         float(x[0]) for x in (basic.reproduction_number, now.reproduction_number, now.growth_rate)
@@ -140,6 +153,7 @@ def _with_invasion(found: Analysis, bound: BoundModel) -> Analysis:
     found = replace(
         _checked_formula(found, bound, number),
         R0=_finite(number),
+        R_vaccinated=under_vaccination(bound),
         R_effective=_finite(current),
         epidemic=grows,
         threshold=0.0 if number == math.inf else _finite(threshold),
@@ -149,9 +163,11 @@ def _with_invasion(found: Analysis, bound: BoundModel) -> Analysis:
         infectious_period=_finite(basic.infectious_period[0]),
     )
     state = bound.opening()[1]
-    if not state[0, now.infected].any():
+    if structure.infection.imports:
+        found = _noting(found, "R0, growth and the threshold leave out the imported cases.")
+    elif not state[0, now.infected].any():
         found = _noting(found, "Nobody starts infected, so there is no extinction probability.")
-    elif state.sum() > 1.5 and not bound.step:
+    elif state.sum() > 1.5 and not bound.step and not bound.system.arrivals:
         found = replace(found, extinction_probability=extinction_probability(now, state[0]))
     found = _beyond_the_linear(found, now, state)
     if number == math.inf:
@@ -169,7 +185,14 @@ def _with_invasion(found: Analysis, bound: BoundModel) -> Analysis:
             "R0 is the spectral radius, in which each passage between people and vectors is a "
             f"generation. From person to person it is the square, {number**2:.4g}.",
         )
-    if structure.times or bound.system.follows_time:
+    if period := period_of(bound.system, bound.values):
+        found = _noting(
+            found,
+            f"R0 is that of the rates' mean over their period of {period:g} "
+            f"{bound.model.time_unit}s. R_effective, growth and the equilibria use the rates at "
+            "the start.",
+        )
+    elif not bound.is_steady:
         found = _noting(
             found,
             "R0 is that before any change. Growth and the equilibria use the rates at the start. "
@@ -238,6 +261,7 @@ def _with_course(found: Analysis, bound: BoundModel) -> Analysis:
         closed_form=is_closed,
         warnings=found.warnings + below_one_person(bound, np.array([course.trough])),
     )
+    found = _with_switch_times(found, bound)
     people = bound.state()[0, positions(system, structure.people)].sum(axis=0)
     found = _with_ending(_with_totals(found, bound, course, people), bound, is_small)
     if is_small:
@@ -252,10 +276,25 @@ def _with_course(found: Analysis, bound: BoundModel) -> Analysis:
     return _with_classical(found, sir, float(people.sum())) if sir else found
 
 
+def _with_switch_times(found: Analysis, bound: BoundModel) -> Analysis:
+    if not bound.model.structure.conditions:
+        return found
+    end = found.until or bound.model.clock.start + long_span(bound)
+    times = np.unique(switches_made(bound, end)[0, :, 0])
+    shown = listing((f"{time:.6g}" for time in times[np.isfinite(times)]), most=12)
+    return _noting(
+        found, f"Triggers take hold at the times {shown}." if shown else "No trigger takes hold."
+    )
+
+
 def _with_totals(
     found: Analysis, bound: BoundModel, course: Course, people: np.ndarray
 ) -> Analysis:
     structure = bound.model.structure
+    if misread := tuple(misread_total(bound, course)):
+        final = equilibria.by_compartment(bound, course.final) if course.final is not None else None
+        return replace(found, final=final, warnings=found.warnings + misread)
+    found = replace(found, populations=populations(bound, course))
     if course.final is not None and course.infected is not None:
         total = float(course.infected.sum())
         final = equilibria.by_compartment(
@@ -291,18 +330,29 @@ def _with_ending(found: Analysis, bound: BoundModel, is_small: bool) -> Analysis
         if found.until
         else "It has no final size; for totals, add --until."
     )
-    is_steady = not bound.model.structure.times and not bound.system.follows_time
+    is_steady = bound.is_steady
     if is_steady and is_small and math.isclose(found.R0 or 0.0, 1.0, rel_tol=1e-9):
         kinds = {one.kind for one in equilibria.equilibria(bound, None)}
         if "endemic" not in kinds:
             note = f"At an R0 of 1 the infection fades, but ever more slowly. {ending}"
             return replace(_noting(found, note), endemic=False)
     found = _noting(found, f"The infection stays endemic. {ending}")
-    if found.R0 is not None and found.R0 < 1 and not bound.model.structure.times:
+    name, number = (
+        ("R0", found.R0)
+        if found.R_vaccinated is None
+        else ("the number under vaccination", found.R_vaccinated)
+    )
+    if (
+        number is not None
+        and number < 1
+        and is_steady
+        and not bound.model.structure.infection.imports
+    ):
         found = _noting(
             found,
             "R0, growth, the threshold and extinction are those of a few infected. From this start "
-            "the infection persists although R0 is below 1, and they do not say what would end it.",
+            f"the infection persists although {name} is below 1 (a backward bifurcation), and "
+            "they do not say what would end it.",
         )
     return found
 

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from kermack.analysis.ending import last_state, last_values, long_span, run_through, stays_endemic
+from kermack.analysis.switching import pieces_along
 from kermack.binding.bound_model import BoundModel
 from kermack.engine import run_report as r
 from kermack.engine.failure import raise_failure
@@ -118,6 +119,7 @@ def along(bound: BoundModel, times: np.ndarray, solved: np.ndarray) -> tuple[Val
         made = np.array([np.searchsorted(run[:, 0], times, "right") for run in own])
         latest = np.take_along_axis(own[:, :, 2], made - 1, axis=1).reshape(-1, 1)
         values[name] = np.where(made.reshape(-1, 1) > 0, latest, values[name])
+    values |= pieces_along(bound, times)
     shape = bound.count * len(times), len(system.states), bound.model.structure.width
     return values, solved[:, :, : shape[1] * shape[2]].reshape(shape)
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, fields
 from functools import cached_property
 from pathlib import Path
@@ -35,7 +35,9 @@ class Analysis(Result):
     infected: tuple[str, ...] = ()
     infectious: tuple[str, ...] = ()
     new_infections: tuple[str, ...] = ()
+    roles: Mapping[str, str] = field(default_factory=dict)
     R0: float | None = None
+    R_vaccinated: float | None = None
     R0_formula: str | None = None
     R0_latex: str | None = None
     R_effective: float | None = None
@@ -52,6 +54,7 @@ class Analysis(Result):
     total_infected: float | None = None
     attack_rate: float | None = None
     groups: Mapping[str, Mapping[str, float | None]] = field(default_factory=dict)
+    populations: Sequence[Mapping[str, Any]] = ()
     beta_conventions: Mapping[str, float] = field(default_factory=dict)
     extinction_probability: float | None = None
     closed_form: bool = False

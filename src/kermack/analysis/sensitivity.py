@@ -39,7 +39,9 @@ def elasticities(
     """The relative change of each outcome for a relative change of each parameter."""
     structure = bound.model.structure
     timing = set().union(*(time.names for time in structure.times))
-    names = [name for name in structure.parameters if name not in timing][:MOST_PARAMETERS]
+    names = [name for name in structure.parameters if name not in (*timing, *bound.model.driven)][
+        :MOST_PARAMETERS
+    ]
     if not names:
         return {}
     steps = np.eye(len(names))

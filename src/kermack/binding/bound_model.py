@@ -10,9 +10,11 @@ import numpy as np
 from kermack.engine.method import Method
 from kermack.language import initial, runs
 from kermack.language.model import Model
-from kermack.language.syntax.evaluation import Values, evaluate_all
+from kermack.language.syntax.evaluation import Values, evaluate, evaluate_all
 from kermack.language.system import System, lower
 from kermack.reproduction import next_generation
+from kermack.reproduction import vector_field as field
+from kermack.reproduction.disease_free import positions
 from kermack.reproduction.next_generation import Invasion
 from kermack.reproduction.vector_field import as_state, take_runs
 
@@ -44,9 +46,23 @@ class BoundModel:
     def runs(self) -> runs.Runs:
         """The arrays that the engine takes."""
         packed = runs.pack(self.system, self.values, self.sizes, self.count)
-        if self.changes is None:
+        if self.changes is None and not self.model.drivers:
             return packed
-        return packed._replace(changes=runs.by_time(np.hstack([packed.changes, self.changes])))
+        parts = [packed.changes, *([] if self.changes is None else [self.changes])]
+        if self.model.driven:
+            parts.append(runs.of_drivers(self.model, self.system, self.count))
+        parts = [part for part in parts if part.shape[1]] or parts[:1]
+        return packed._replace(
+            changes=runs.by_time(np.hstack(parts)) if len(parts) > 1 else parts[0]
+        )
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the rates depend on the state alone, and nobody is moved at a stroke."""
+        structure = self.model.structure
+        return not (
+            structure.times or structure.conditions or self.system.follows_time or self.model.driven
+        )
 
     def method(self, **choices: Any) -> Method:
         return Method(self.model.dynamics, self.model.step, **choices)
@@ -65,7 +81,18 @@ class BoundModel:
         for schedule in self.model.structure.schedules:
             times = evaluate_all(schedule.times, self.values)
             values[schedule.slot] = sum((np.asarray(time <= start) * 1.0 for time in times), 0.0)
-        moments = (flow.when for flow in self.model.structure.flows if flow.when is not None)
+        for trigger in self.system.triggers:
+            switches, sizes = (
+                self.system.switches,
+                dict(zip(self.system.states, state.swapaxes(0, 1), strict=True)),
+            )
+            before = dict(
+                zip(switches.first, evaluate_all(switches.first.values(), values), strict=True)
+            )
+            values[trigger.slot] = evaluate(
+                switches.updates[trigger.slot], {**values, **before, **sizes}
+            )
+        moments = (f.when for f in self.model.structure.flows if f.when and not f.is_triggered)
         if any(np.any(time == start) for time in evaluate_all(moments, self.values)):
             from kermack.engine.solver import solve
 
@@ -85,6 +112,16 @@ class BoundModel:
         values, sizes = take_runs(self.values, rows), take_runs(self.sizes, rows)
         changes = None if self.changes is None else self.changes[rows]
         return replace(self, values=values, sizes=sizes, count=count, changes=changes)
+
+    def is_importing(self, values: Values | None = None) -> np.ndarray:
+        """For each run, whether people are infected when nobody is infectious."""
+        system, infection = self.system, self.model.structure.infection
+        if not infection.imports:
+            return np.zeros(self.count, bool)
+        others = np.ones_like(self.state())  # an import may come from those who are not there yet
+        others[:, positions(system, infection.infected)] = 0.0
+        rates = field.rates(system, values or self.values, others)
+        return np.asarray((rates[:, system.flows_of(infection.imports)] != 0).any(axis=(1, 2)))
 
     def obstacle(self) -> str | None:
         """Why there is no reproduction number, if there is none."""

@@ -51,7 +51,12 @@ def _beta_convention(bound: BoundModel) -> tuple[Notice, ...]:
     number = float(first.basic().reproduction_number[0])
     size = float(sum(np.sum(first.sizes[name]) for name in structure.people))
     name = structure.transmission_parameters[0]
-    if number > _ABSURD and 0.1 <= number / size <= _ABSURD and size > 10:
+    by_mass_action = not ex.factors(structure.flows[structure.infection.transmission[0]].rate)[1]
+    if (
+        number > _ABSURD
+        and size > 10
+        and 0.1 <= number / size <= (np.inf if by_mass_action else _ABSURD)
+    ):
         meant = f"a model that divides by N (such as sir), where it gives {number / size:.3g}"
     elif 0 < number < 5 / _ABSURD and 0.5 <= number * size <= _ABSURD:
         meant = f"mass action (such as sir-mass-action), where it gives {number * size:.3g}"
@@ -76,8 +81,12 @@ def about_fixed_amounts(model: Model) -> Iterator[str]:
     for flow in structure.flows if structure.width > 1 else ():
         names = flow.rate.names
         is_list = ex.GROUP in names or any(np.ndim(model.values.get(name, 0.0)) for name in names)
-        if not is_list and not names & {"N", *structure.compartments}:
+        if not is_list and not flow.route and not names & {"N", *structure.compartments}:
             yield (
                 f"'{flow.label}' moves its whole amount in each of the {structure.width} groups. "
                 "To share it out, give a list, or multiply by a compartment or N."
             )
+
+
+def about_drivers(model: Model) -> Iterator[str]:
+    return (driver.note(name) for name, driver in model.driven.items())

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from kermack.binding.bound_model import BoundModel
-from kermack.binding.caveats import about_fixed_amounts
+from kermack.binding.caveats import about_drivers, about_fixed_amounts
 from kermack.errors import InputError
 from kermack.language import checks, initial, runs
 from kermack.language.model import Model
@@ -27,6 +27,10 @@ def bind(model: Model, over: Mapping[str, np.ndarray] | None = None) -> BoundMod
         model = model.set(R0=1.0)
     elif columns and checks.sets_reproduction_number(model) and "R0" in model.values:
         model, notes = _solved_on_baseline(model, columns)
+    if columns and columns.keys() & model.driven:
+        model = model.changed(
+            drivers={n: one for n, one in model.drivers.items() if n not in columns}
+        )
     checks.check_complete(model, columns)
     values, seeded = initial.with_seed(model, {**model.values, **columns})
     solving = checks.sets_reproduction_number(model) and "R0" in values
@@ -34,7 +38,7 @@ def bind(model: Model, over: Mapping[str, np.ndarray] | None = None) -> BoundMod
     if name in columns:
         raise InputError(f"R0 sets '{name}', so the two cannot both be varied. Keep one.")
     values = initial.environment(model, {**values, name: 1.0} if name else values)
-    notes = (*model.notes, *about_fixed_amounts(model), *notes, *seeded)
+    notes = (*model.notes, *about_drivers(model), *about_fixed_amounts(model), *notes, *seeded)
     bound = BoundModel(
         model, values, initial.initial_sizes(model, values), count=count, notes=notes
     )

@@ -32,13 +32,13 @@ def run(verb: str, words: list[str], options: dict[str, Any], arguments: list[st
     if verb == "explore":
         kermack.explore(*positional, **options)
         return 0
-    options |= {name: Flagged(options[name]) for name in YIELDING if name in options}
     named = [
         *words[:2],
         *words[0].split(","),
-        *(str(options.get(key, "")) for key in ("over", "contact_matrix")),
+        *(str(options.get(key, "")) for key in ("over", "contact_matrix", "drivers")),
     ]
     _check_outputs(output, [path for name in named if (path := files.existing(name))])
+    options |= {name: Flagged(options[name]) for name in YIELDING if name in options}
     result: Result = getattr(kermack, verb)(*positional, **options)
     _put_out(result, output, arguments)
     return 130 if any(warning.code == "interrupted" for warning in result.warnings) else 0

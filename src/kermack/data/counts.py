@@ -34,6 +34,7 @@ class Counts:
     warnings: tuple[Notice, ...] = ()
     sources: tuple[Path, ...] = ()
     falling: tuple[str, ...] = ()  # columns that were seen to fall before they were made weekly
+    header: tuple[str, ...] = ()  # every column of the file
 
     def label(self, time: float) -> str | float:
         """A time as the tables give it: an ISO date or a number."""

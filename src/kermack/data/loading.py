@@ -23,7 +23,8 @@ _STARTING = frozenset(["start", "starting", "begin", "beginning", "commencing"])
 
 def load(source: DataLike, wanted: Wanted, selection: Selection) -> Counts:
     """With nothing wanted, every column of numbers. Corrections are left to `meaning`."""
-    return _counts(_opened(source, list(wanted), selection), wanted, selection)
+    table = _opened(source, list(wanted), selection)
+    return replace(_counts(table, wanted, selection), header=tuple(table.header))
 
 
 def load_each(
@@ -43,7 +44,7 @@ def load_each(
     def one(rows: list[int]) -> tuple[Counts, dict[str, float]]:
         own = table.keep(rows)
         values = {name: _constant(own, k, time, selection) for name, k in columns.items()}
-        return _counts(own, wanted, selection, time), values
+        return replace(_counts(own, wanted, selection, time), header=tuple(own.header)), values
 
     return {label: partial(one, rows) for label, rows in regions.items()}
 

@@ -6,6 +6,7 @@ Every function is `void f(double *t, double *y, double *p, double *out)`. Each n
 - `slopes` writes the slope of each state, then the rate of each flow.
 - `rates` writes the rate of each flow, which is 0 while its source is empty.
 - `transfers` writes the amount that each transfer due at `t` asks for.
+- `switches` writes the new value of each parameter that `language.switches` describes.
 """
 
 from __future__ import annotations
@@ -17,9 +18,10 @@ from typing import Any
 import numpy as np
 from llvmlite import ir
 
+from kermack.language.switches import due_slot, is_timed, when_slot
 from kermack.language.syntax.evaluation import SUM_ROUNDING
-from kermack.language.syntax.expression import TIME, Expr, Name, Number
-from kermack.language.system import System, when_slot
+from kermack.language.syntax.expression import CONDITIONS, TIME, Expr, Name, Number, is_switch, walk
+from kermack.language.system import System
 
 Code = Any  # an llvmlite value
 
@@ -43,6 +45,7 @@ def generate(system: System, kind: str, lanes: int, columns: int) -> str:
     """The module that defines `kind`. `columns` is the address of the contacts `in_blocks`."""
     emitter = _FlowEmitter(system, kind, lanes, columns)
     values = {"slopes": emitter.slopes, "rates": emitter.rates, "transfers": emitter.transfers}
+    values["switches"] = emitter.switches
     return emitter.finished(values[kind]())
 
 
@@ -132,11 +135,32 @@ class _Emitter:
             for k, other in enumerate(args[2:], start=1):
                 value = self.where(">=", args[0], self.constant(k), other, value)
             return value
+        if function == "if":
+            return self.where(">", args[0], self.zero, args[1], args[2])
+        if function in CONDITIONS:
+            return self.condition(function, *args)
+        if function == "pick":
+            assert isinstance(nodes[1], Number)
+            return self.pick(args[0], int(nodes[1].value))
         if function == "mix":
             return self.mix(args[0])
         if function in _INTRINSICS:
             return self.intrinsic(_INTRINSICS[function], args)
         return self.library("pow" if function == "^" else function, args)
+
+    def condition(self, function: str, x: Code, y: Code) -> Code:
+        if function in ("and", "or"):
+            function, x, y = (
+                ">",
+                self.extreme("min" if function == "and" else "max", x, y),
+                self.zero,
+            )
+        return self.where(function, x, y, self.constant(1.0), self.zero)
+
+    def pick(self, row: Code, group: int) -> Code:
+        return (
+            self.spread(self.builder.extract_element(row, _INDEX(group))) if self.width > 1 else row
+        )
 
     def extreme(self, function: str, x: Code, y: Code) -> Code:
         """The lesser or greater, or NaN if either is."""
@@ -257,15 +281,37 @@ class _FlowEmitter(_Emitter):
 
     def slopes(self) -> list[Code]:
         flows, b = self.system.flows, self.builder
-        rates = [self.zero if flow.when else self.emit(flow.rate) for flow in flows]
+        self.hold_switches()
+        rates = [self.rate(k) for k in range(len(flows))]
         resting = self._limit_draining(rates)
         slopes = []
         for state in self.system.states:
-            gain = self.sum(r for r, f in zip(rates, flows, strict=True) if f.target == state)
+            gain = self.gain(state, rates)
             loss = self.sum(r for r, f in zip(rates, flows, strict=True) if f.source == state)
             slope = b.fsub(gain, loss)
             slopes.append(b.select(resting[state], self.zero, slope) if state in resting else slope)
         return slopes + rates
+
+    def hold_switches(self) -> None:
+        if held := self.system.switches.held:
+            for node in walk(*(flow.rate for flow in self.system.flows)):
+                if is_switch(node) and node in held:
+                    self.done[id(node)] = self.name(held[node].name)
+
+    def rate(self, position: int) -> Code:
+        flow = self.system.flows[position]
+        return self.zero if flow.when or position in self.system.arrivals else self.emit(flow.rate)
+
+    def gain(self, state: str, rates: list[Code]) -> Code:
+        """What enters a state, in the group in which it arrives."""
+        terms = []
+        for k in (k for k, flow in enumerate(self.system.flows) if flow.target == state):
+            if route := self.system.route(k):
+                arriving = self.builder.extract_element(rates[k], _INDEX(route[0]))
+                terms.append(self.builder.insert_element(self.zero, arriving, _INDEX(route[1])))
+            else:
+                terms.append(rates[k])
+        return self.sum(terms)
 
     def _limit_draining(self, rates: list[Code]) -> dict[str, Code]:
         """Lets flows out of an empty state pass on only what enters it (Filippov's solution).
@@ -286,7 +332,7 @@ class _FlowEmitter(_Emitter):
         chained = sum(flows[k].target in exits for k in self.system.draining)
         for _ in range(min(chained, 8) + 1):  # each pass carries the inflow one state further
             for state, leaving in exits.items():
-                gain = self.sum(r for r, f in zip(rates, flows, strict=True) if f.target == state)
+                gain = self.gain(state, rates)
                 demand = self.sum(asked[k] for k in leaving)
                 resting[state] = b.and_(empty[state], b.fcmp_ordered("<", gain, demand))
                 for k in leaving:
@@ -297,16 +343,24 @@ class _FlowEmitter(_Emitter):
     def rates(self) -> list[Code]:
         rates = []
         for k, flow in enumerate(self.system.flows):
-            rate = self.zero if flow.when else self.emit(flow.rate)
+            rate = self.rate(k)
             if flow.source and k in self.system.draining:
                 rate = self.where(">", self.name(flow.source), self.zero, rate, self.zero)
             rates.append(rate)
         return rates
 
     def transfers(self) -> list[Code]:
-        return [
-            self.where("==", self.name(TIME), self.name(when_slot(k)), self.emit(f.rate), self.zero)
-            if f.when
-            else self.zero
-            for k, f in enumerate(self.system.flows)
-        ]
+        return [self.amount(k) for k in range(len(self.system.flows))]
+
+    def amount(self, position: int) -> Code:
+        flow = self.system.flows[position]
+        if flow.when is None:
+            return self.zero
+        if is_timed(flow):
+            sides = self.name(TIME), self.name(when_slot(position))
+        else:
+            sides = self.constant(1.0), self.name(due_slot(position))
+        return self.where("==", *sides, self.emit(flow.rate), self.zero)
+
+    def switches(self) -> list[Code]:
+        return [self.emit(update) for update in self.system.switches.updates.values()]

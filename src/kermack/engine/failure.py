@@ -6,8 +6,9 @@ import numpy as np
 
 from kermack.engine import run_report as r
 from kermack.engine.solver import Solution
-from kermack.errors import ComputationError, KermackError, listing
+from kermack.errors import ComputationError, InputError, KermackError, listing
 from kermack.language.runs import Runs
+from kermack.language.syntax.showing import show
 from kermack.language.system import System
 
 _CAUSES = {
@@ -38,6 +39,8 @@ def failure(
     if status in _CAUSES:
         return ComputationError(f"The solver stopped {when}: {_CAUSES[status]}.\n{details}")
     position = int(report[r.CULPRIT]) // width
+    if status == r.CHATTERS:
+        return ComputationError(f"{_chatter(system, system.parameters[position], when)}\n{details}")
     flow, origin = system.flows[position], system.origins[position]
     label = flow.label if origin is None else system.structure.flows[origin].label
     subject = f"The {'rate' if flow.when is None else 'amount'} of '{label}'"
@@ -52,6 +55,17 @@ def failure(
         "of a negative number, or growth without bound."
     )
     return ComputationError(f"{error}\n{details}")
+
+
+def _chatter(system: System, name: str, when: str) -> InputError:
+    switches = system.switches
+    update, place = switches.updates[name], switches.places.get(name) or system.flows[0].place
+    subject = f"The switch '{show(update)}'" if name.startswith("@held") else "This trigger"
+    return place.error(
+        f"{subject} flips back and forth without end {when}, since each side of it drives the "
+        "model to the other. Give it two thresholds with 'when', as in 'c = 1, 0.3 when I > "
+        "1000, 1 when I < 900'."
+    )
 
 
 def describe_values(system: System, state: np.ndarray, parameters: np.ndarray) -> str:

@@ -30,6 +30,7 @@ class Method:
     lanes: bool = False
     seed: int = 0
     first_run: int = 0
+    log: int = 0  # how many events of switches each run may record
 
     @property
     def is_stochastic(self) -> bool:

@@ -55,16 +55,26 @@ class Program:
         return self._engines[kind, lanes][1]
 
     def shape(self, kind: str, lanes: int = 1) -> np.ndarray:
-        """The addresses of `kind` and of the transfers, and the numbers of states and groups."""
+        """The addresses of `kind` and of the transfers, and the numbers of states and groups.
+
+        Then for switches their address, their first parameter, and the first that is no event.
+        Only `slopes` holds its jumps, so other kinds need them only for events.
+        """
         if (kind, lanes) not in self._shapes:
             transfers = self.address("transfers") if self.has_transfers else 0
+            switches = self.system.switches
+            first = len(self.system.parameters) - len(switches.updates)
+            is_needed = switches.updates if kind == "slopes" else switches.events
             found = [self.address(kind, lanes), transfers, self.states, self.width]
+            found += [self.address("switches") if is_needed else 0, first * self.width]
+            found.append((first + switches.events) * self.width)
             self._shapes[kind, lanes] = np.array(found, dtype=np.int64)
         return self._shapes[kind, lanes]
 
     def evaluate(self, kind: str, t: float, state: np.ndarray, parameters: np.ndarray) -> Any:
         """One call from Python."""
-        out = np.empty(self.size if kind == "slopes" else self.flows)
+        sizes = {"slopes": self.size, "switches": len(self.system.switches.updates) * self.width}
+        out = np.empty(sizes.get(kind, self.flows))
         arrays = np.array([t], float), np.array(state, float), np.array(parameters, float), out
         self.function(kind)(*(array.ctypes.data for array in arrays))
         return out
@@ -79,15 +89,19 @@ class Program:
             for flow in self.system.flows
             for group in range(self.width)
         ]
+        for k in range(len(self.system.flows)):
+            if route := self.system.route(k):
+                ends[k * self.width + route[0]][1] += route[1] - route[0]
         return np.array(ends, dtype=np.int64)
 
     def _roles(self) -> np.ndarray:
         system, structure = self.system, self.system.structure
         infected = set(system.states_of(structure.infection.infected))
         people = infected & set(system.states_of(structure.people)) or infected
+        people = people - set(system.states_of(structure.infection.waiting))
         flows = list(enumerate(system.flows))
         touching = [k for k, flow in flows if {flow.source, flow.target} & infected]
-        new = system.flows_of(structure.infection.new)
+        new = system.flows_of(structure.infection.cases)
         new = [k for k in new if system.flows[k].target not in infected - people]
 
         def row(states: Iterable[str], chosen: list[int]) -> np.ndarray:

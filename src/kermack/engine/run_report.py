@@ -24,6 +24,7 @@ UNDEFINED_RATE = 4
 TOO_LONG = 5
 UNFINISHED = 6  # the epidemic had not ended by the last time
 UNSTABLE = 7
+CHATTERS = 8  # a switch flips back and forth, and CULPRIT is its parameter
 
 # Positions in the options.
 TOLERANCE = 0
@@ -35,6 +36,7 @@ HALT = 5  # set from another thread to abandon the work
 SCHEME = 6  # which of the stepped methods
 FOLLOWS_TIME = 7  # whether a rate depends on t
 MOST_STEPS = 8  # of the adaptive method
+LOG = 9  # numbers after the last state: how many events were logged, then three for each
 
 # Values of SCHEME. Adams-Bashforth methods go by their order, 1 to 5.
 DISCRETE, BINOMIAL, GILLESPIE = 0, -1, -2

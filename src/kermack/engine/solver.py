@@ -24,17 +24,20 @@ _MOST_STEPS = 20_000_000
 _SCHEMES = {"discrete": r.DISCRETE, "binomial": r.BINOMIAL, "gillespie": r.GILLESPIE}
 _SCHEMES |= {name: order for order, name in enumerate(SOLVERS, start=1)}
 _scratch = threading.local()
+_NO_LOG = np.empty((0, 0, 3))
 
 
 class Solution(NamedTuple):
     """`values[run, time]` has the quantities of `Program`, each flow as moved since the last time.
 
     `report[run]` has the columns of `engine.report`. A run that failed has NaN for its values.
+    `log[run]` has a time, a parameter's position and its value for each event, then infinities.
     """
 
     values: np.ndarray
     report: np.ndarray
     failures: int
+    log: np.ndarray = _NO_LOG
 
 
 def solve(
@@ -53,8 +56,8 @@ def solve(
         if in_lanes
         else np.empty((count, len(times), program.size))
     )
-    report = np.empty((count, r.LAST_STATE + program.states))
-    options = _options(system, times, method)
+    options, width = _options(system, times, method), r.LAST_STATE + program.states
+    report = np.zeros((count, width + int(options[r.LOG])))
     if count <= _CHUNK and method.scheme == "ode":
         failures = _adaptive(program, in_lanes, options, runs, times, values, report)
     else:
@@ -76,7 +79,11 @@ def solve(
         )
     if failures:
         failures = _rescue(program, runs, times, method, options, values, report)
-    return Solution(values, report, failures)
+    if not method.log:
+        return Solution(values, report, failures)
+    log = report[:, width + 1 :].reshape(count, -1, 3)
+    log[np.arange(method.log) >= report[:, [width]]] = np.inf
+    return Solution(values, report[:, :width], failures, log)
 
 
 def single_solver(
@@ -121,7 +128,9 @@ def _options(system: System, times: np.ndarray, method: Method) -> np.ndarray:
     scheme = _SCHEMES.get(method.scheme, 0)
     modes = method.summarise, method.to_the_end, 0.0, scheme, system.follows_time
     most = _MOST_STEPS if method.stiff else 5 * method.patience + 20 * len(times)
-    return np.array((method.tolerance, step, method.patience, *modes, most))
+    return np.array(
+        (method.tolerance, step, method.patience, *modes, most, method.log and 1 + 3 * method.log)
+    )
 
 
 def _adaptive(

@@ -33,7 +33,7 @@ def with_drift(task: FitTask) -> FitTask:
             if options.vary.lower() == "none"
             else task
         )
-    free = [name for name in model.structure.transmission_parameters if name not in model.values]
+    free = [name for name in model.structure.transmission_parameters if not model.is_given(name)]
     can_drift = options.method != "bayes" and options.likelihood != "particle"
     is_open = free and can_drift and not checks.sets_reproduction_number(model)
     return (

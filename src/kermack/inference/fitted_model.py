@@ -19,7 +19,11 @@ def fitted_model(problem: Problem, point: np.ndarray, warnings: Sequence[Notice]
     process, model = problem.process, problem.model
     values = process.bind(point[None]).values
     names = (*process.values(point[None]), process.solved or "", *process.filled)
-    texts = {n: literal(np.squeeze(values[n])) for n in names if n in model.structure.inputs}
+    texts = {
+        n: literal(np.squeeze(values[n]))
+        for n in names
+        if n in model.structure.inputs - model.driven.keys()
+    }
     if problem.chance:  # it has whole people, and at least one to start the outbreak
         for name in texts.keys() & {"N", *model.compartments}:
             size = np.round(np.squeeze(values[name]))

@@ -68,7 +68,10 @@ def to_problem(record: Record, paths: tuple[Path, ...]) -> Problem:
 
 
 def _to_options(given: Record) -> FitOptions:
-    lists = {"series": tuple(map(tuple, given["series"])), "estimate": tuple(given["estimate"])}
+    lists: Record = {
+        "series": tuple(map(tuple, given["series"])),
+        "estimate": tuple(given["estimate"]),
+    }
     return FitOptions(**given | lists)
 
 

@@ -354,7 +354,7 @@ class Fit(Result):
                 "fitted_model": to_record(self.model),
                 "results": results,
                 **records.of_verdict(self.verdict),
-                "favoured": records.of_favoured(self.verdict and self.verdict.favoured),
+                "favoured": records.of_favoured(self.verdict.favoured if self.verdict else None),
                 "values": records.of_points(self.point, unknowns),
                 **beside,
             }

@@ -30,7 +30,7 @@ def solved_parameter(model: Specification) -> str:
     if structure.infection.problem:
         raise place.error(f"R0 cannot be set, since {structure.infection.problem}.")
     candidates = list(structure.infection_factors)
-    free = [name for name in candidates if name not in model.values and name not in model.priors]
+    free = [name for name in candidates if not model.is_given(name) and name not in model.priors]
     if candidates and not free:
         raise place.error(f"R0 sets '{candidates[0]}', which is given too. Keep one of the two.")
     if not free:
@@ -92,10 +92,11 @@ def check_used(model: Specification, also_used: Collection[str] = ()) -> None:
     for name, place in unused_names(model, also_used):
         raise _unused_error(model, name, place)
     _check_lists(model)
+    _check_labels(model)
 
 
 def missing_names(model: Specification) -> list[str]:
-    return [name for name in model.structure.parameters if name not in model.values]
+    return [name for name in model.structure.parameters if not model.is_given(name)]
 
 
 def unused_names(model: Specification, also_used: Collection[str]) -> Iterable[tuple[str, Place]]:
@@ -104,9 +105,9 @@ def unused_names(model: Specification, also_used: Collection[str]) -> Iterable[t
     used = {"N", "R0", *structure.compartments, *structure.mentions, *also_used}
     used |= set(MULTIPLIERS) if structure.groups else set()
     for flow in structure.written:
-        used |= flow.rate.names | (flow.when.names if flow.when else set())
+        used = used.union(*(expr.names for expr in flow.exprs))
     for item in structure.definitions:
-        used = used.union(*(expr.names for expr in (*item.values, *item.times)))
+        used = used.union(*(expr.names for expr in item.exprs))
     yield from ((name, model.place(name)) for name in model.values if name not in used)
     for name, prior in model.priors.items():
         if name not in used and prior.place:
@@ -168,4 +169,28 @@ def _check_lists(model: Specification) -> None:
             raise place.error(
                 f"This list has {length} entries, and there are {structure.width} groups: "
                 f"{listing(structure.groups.labels)}. Give one entry for each."
+            )
+
+
+def _check_labels(model: Specification) -> None:
+    structure = model.structure
+    named = [(label, flow.place) for flow in structure.flows for label in flow.route or ()]
+    named += [
+        (name[2:-1], place)
+        for name, place in structure.mentions.items()
+        if place and name.startswith("@[")
+    ]
+    for label, place in named:
+        if structure.groups is None:
+            raise place.error(
+                f"'{label}' names a group, and the model has none. Add --contact-matrix."
+            )
+        if label not in structure.groups.labels:
+            raise place.error(
+                f"There is no group '{label}'. They are {listing(structure.groups.labels)}."
+            )
+    for k in structure.infection.new:
+        if (route := structure.flows[k].route) and route[0] != route[1]:
+            raise structure.flows[k].place.error(
+                "People are infected within their own group. Move them by a flow of its own."
             )

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from kermack.language.infection import Infection
+from kermack.language.roles.infection import Infection
 from kermack.language.syntax import expression as ex
 from kermack.language.syntax.expression import Call, Expr, Name
 from kermack.language.syntax.statements import Flow

@@ -9,9 +9,10 @@ import numpy as np
 
 from kermack.errors import InputError, listing
 from kermack.language.model import Model
+from kermack.language.roles.probing import without_carriers
 from kermack.language.structure import Structure
 from kermack.language.syntax.evaluation import CONTACTS, Value, Values, evaluate
-from kermack.language.syntax.expression import GROUP, TIME, is_date
+from kermack.language.syntax.expression import GROUP, TIME, is_date, label_name, vanishes
 
 _ROUNDING = 1e-12  # of N, by which sizes may miss it
 
@@ -20,10 +21,14 @@ def environment(model: Model, values: Values) -> dict[str, Value]:
     """`values` with the hidden names added, all as they are before any schedule has changed."""
     structure = model.structure
     found = {**values, TIME: model.clock.start}
-    found |= dict.fromkeys((schedule.slot for schedule in structure.schedules), 0.0)
+    found |= dict.fromkeys((one.slot for one in (*structure.schedules, *structure.triggers)), 0.0)
+    if model.drivers:
+        found |= {n: one.at_start(model.clock, model.time_unit) for n, one in model.driven.items()}
     if structure.groups:
         found[GROUP] = np.arange(structure.width, dtype=float)
         found[CONTACTS] = structure.groups.contacts
+        if any(name.startswith("@[") for name in structure.mentions):
+            found |= {label_name(label): k for k, label in enumerate(structure.groups.labels)}
     for name, place in structure.mentions.items():
         if place and is_date(name):
             if model.clock.origin is None:
@@ -47,8 +52,12 @@ def seed_compartment(structure: Structure, values: Values) -> str | None:
 
 def with_seed(model: Model, values: Values) -> tuple[Values, tuple[str, ...]]:
     """`values` with one person infectious if nobody is infected, and a note that says so."""
-    name = seed_compartment(model.structure, values)
-    if name is None:
+    structure, zeros = model.structure, [name for name in values if not np.any(values[name])]
+    name, imports = seed_compartment(structure, values), structure.infection.imports
+    alone = (
+        without_carriers(structure.flows[k].rate, structure.infection.infected) for k in imports
+    )
+    if name is None or not all(vanishes(rate, zeros) for rate in alone):
         return values, ()
     if "N" in values and np.ndim(values["N"]) < 2 and np.sum(values["N"]) <= 1:
         raise model.place("N").error(

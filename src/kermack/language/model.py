@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from kermack.errors import InputError
+from kermack.language.drivers import Driver
 from kermack.language.groups import Groups
 from kermack.language.settings import overlay, read_settings
 from kermack.language.specification import Specification
@@ -69,6 +70,7 @@ def to_record(model: Model) -> dict[str, Any]:
         "start_date": origin and origin.isoformat(),
         "dynamics": model.dynamics,
         "step": model.step,
+        "drivers": {name: driver.record() for name, driver in model.driven.items()},
         "groups": groups
         and {
             "labels": list(groups.labels),
@@ -92,4 +94,5 @@ def from_record(record: dict[str, Any]) -> Model:
         clock=Clock() if start is None else Clock.starting(moment("start", origin or start)),
         dynamics=str(record["dynamics"]),
         step=record["step"] and float(record["step"]),
+        drivers={name: Driver.of_record(one) for name, one in record.get("drivers", {}).items()},
     )

@@ -9,6 +9,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from kermack.language.drivers import Driver
 from kermack.language.structure import Structure
 from kermack.language.syntax.evaluation import Value
 from kermack.language.syntax.place import Place
@@ -36,6 +37,20 @@ class Specification:
         None  # those of the fit that gave the values, if one did
     )
     notes: tuple[str, ...] = ()  # what that fit leaves to be kept in mind
+    drivers: Mapping[str, Driver] = field(default_factory=dict)  # every column that was offered
+
+    @property
+    def driven(self) -> dict[str, Driver]:
+        """The parameters that follow a column, since they have no value."""
+        names = (name for name in self.drivers if name not in self.values)
+        return {name: self.drivers[name] for name in names if name in self.structure.parameters}
+
+    @property
+    def driver_rows(self) -> int:
+        return sum(len(driver.times) for driver in self.driven.values())
+
+    def is_given(self, name: str) -> bool:
+        return name in self.values or name in self.drivers
 
     def changed(self, **fields: Any) -> Self:
         """`dataclasses.replace`, at a fifth of its cost."""

@@ -12,9 +12,13 @@ from functools import cached_property, lru_cache
 
 from kermack.errors import InputError, listing, suggestion
 from kermack.language.groups import Groups, mixed_rate
-from kermack.language.infection import Infection, backwards, find_infection, links_of, reach
-from kermack.language.populations import find_vectors
+from kermack.language.roles.bystanders import find_bystanders
+from kermack.language.roles.infection import Infection, find_infection
+from kermack.language.roles.links import backwards, links_of, reach
+from kermack.language.roles.pairing import paired
+from kermack.language.roles.vectors import find_vectors
 from kermack.language.syntax import expression as ex
+from kermack.language.syntax.derivative import minus
 from kermack.language.syntax.expression import GROUP, TIME, Call, Expr, Name
 from kermack.language.syntax.place import Place
 from kermack.language.syntax.statements import Declaration, Definition, Flow
@@ -23,15 +27,17 @@ MOST_COMPARTMENTS = 500
 MOST_FLOWS = 2_000
 MOST_TERMS = 2_000_000
 MOST_DEPTH = 150
+_ON_TIME = 1e-12  # of a period, so that rounding puts no change after its time
 
 
 @dataclass(frozen=True)
 class Schedule:
-    """The times at which a quantity changes. `slot` is the hidden name that counts them."""
+    """The times or conditions at which a quantity changes. The hidden `slot` says which holds."""
 
     name: str
     times: tuple[Expr, ...]
     place: Place
+    period: Expr | None = None
 
     @property
     def slot(self) -> str:
@@ -46,10 +52,12 @@ class Structure:
     stages: Mapping[str, int]
     groups: Groups | None
     compartments: tuple[str, ...]
-    flows: tuple[Flow, ...]  # as `written`, in compartments and parameters alone
+    flows: tuple[Flow, ...]  # in compartments and parameters alone, with their halves paired
     quantities: Mapping[str, Expr]  # likewise every definition, and N
     sizes: Mapping[str, Expr]  # initial sizes that are expressions, each after those it needs
     schedules: tuple[Schedule, ...]
+    repeats: tuple[Schedule, ...]  # these need no slot, since they are written out in t
+    triggers: tuple[Schedule, ...]
     infection: Infection
 
     @cached_property
@@ -62,14 +70,26 @@ class Structure:
 
     @cached_property
     def times(self) -> tuple[Expr, ...]:
-        """Every time at which something changes."""
-        transfers = (flow.when for flow in self.flows if flow.when is not None)
-        return (*(time for schedule in self.schedules for time in schedule.times), *transfers)
+        """Every time at which something changes, and every period."""
+        transfers = (time for f in self.flows if not f.is_triggered for time in f.exprs[1:])
+        scheduled = (time for one in (*self.schedules, *self.repeats) for time in one.times)
+        return (*scheduled, *(one.period for one in self.repeats if one.period), *transfers)
+
+    @cached_property
+    def conditions(self) -> tuple[Expr, ...]:
+        """Those of triggers, which remember that they have been met."""
+        transfers = (flow.when for flow in self.flows if flow.when and flow.is_triggered)
+        return (*(condition for one in self.triggers for condition in one.times), *transfers)
 
     @cached_property
     def mentions(self) -> dict[str, Place | None]:
         """Every name that the dynamics or the initial state need, with its first place."""
-        roots = (*(flow.rate for flow in self.flows), *self.times, *self.sizes.values())
+        roots = (
+            *(flow.rate for flow in self.flows),
+            *self.times,
+            *self.conditions,
+            *self.sizes.values(),
+        )
         found: dict[str, Place | None] = {}
         for node in ex.mentions(*roots):
             found.setdefault(node.name, node.place)
@@ -100,14 +120,29 @@ class Structure:
         counted = self.quantities["N"].names & set(self.compartments)
         links = links_of(self.flows)
         linked = reach(counted, links + backwards(links))
-        left_out = self.infection.reservoirs
+        left_out = (
+            *self.infection.reservoirs,
+            *self.infection.tallies,
+            *self.infection.environment,
+        )
         return tuple(name for name in self.compartments if name in linked and name not in left_out)
 
     @cached_property
     def people(self) -> tuple[str, ...]:
-        """The compartments of people: those that N counts, less any that are plainly vectors."""
-        vectors = find_vectors(self.flows, self.infection)
-        return tuple(name for name in self.counted if name not in vectors) or self.counted
+        """Those that peaks and totals are of: all that N counts, less vectors and dead ends."""
+        stated = {
+            one.name for item in self.declarations if item.name == "people" for one in item.members
+        }
+        hosts = self.infection.hosts
+        if stated:
+            whole = stated.union(
+                *(one.compartments for one in hosts if stated & set(one.compartments))
+            )
+            return tuple(name for name in self.compartments if name in whole)
+        others = find_vectors(self.flows, self.infection).union(
+            *(one.compartments for one in hosts if one.is_dead_end)
+        )
+        return tuple(name for name in self.counted if name not in others) or self.counted
 
     @cached_property
     def infectious(self) -> tuple[str, ...]:
@@ -178,15 +213,21 @@ def build_structure(
     _check_names(written, definitions, compartments)
     sized = {item.name: item for item in definitions if _is_size(item, definitions, compartments)}
     named = {item.name: item for item in definitions if sized.get(item.name) is not item}
-    everybody = {} if "N" in (*named, *compartments) else {"N": ex.total(map(Name, compartments))}
-    quantities = {"N": Name("N")} | _write_out(named, everybody)
-    inline = ex.substituter(quantities)
-    flows = tuple(
-        replace(flow, rate=inline(flow.rate), when=flow.when and inline(flow.when))
-        for flow in written
-    )
+    stated, open_ended = _stated(declarations, written, compartments), _write_out(named, {})
+    flows = _inlined(written, ex.substituter(open_ended))
     _check_flows(flows, compartments)
-    infection = find_infection(compartments, flows, _stated(declarations, written, compartments))
+    flows = paired(flows, compartments, {*stated.get("tally", ()), *stated.get("environment", ())})
+    bystanders = find_bystanders(compartments, flows, stated)
+    hosts = [
+        name for name in compartments if name not in bystanders.tallies | bystanders.environment
+    ]
+    everybody = {} if "N" in (*named, *compartments) else {"N": ex.total(map(Name, hosts))}
+    with_total = ex.substituter(everybody)
+    quantities = {"N": Name("N")} | open_ended
+    quantities = {name: with_total(value) for name, value in quantities.items()}
+    inline, flows = ex.substituter(quantities), _inlined(flows, with_total)
+    _check_flows(flows, compartments)
+    infection = find_infection(compartments, flows, stated, bystanders)
     if groups:
         # Births to infected mothers need no contact.
         by_contact = [k for k in infection.transmission if flows[k].source]
@@ -197,6 +238,7 @@ def build_structure(
             for k, flow in enumerate(flows)
         )
     at_start = _write_out({name: item for name, item in named.items() if name != "N"} | sized, {})
+    timed = [item for item in named.values() if not item.is_triggered]
     return Structure(
         written=written,
         definitions=definitions,
@@ -207,9 +249,15 @@ def build_structure(
         flows=flows,
         quantities=quantities,
         sizes={name: size for name, size in at_start.items() if name in sized},
-        schedules=_schedules(named.values(), inline, compartments),
+        schedules=_schedules([d for d in timed if not d.period], inline, compartments),
+        repeats=_schedules([d for d in timed if d.period], inline, compartments),
+        triggers=_schedules([d for d in named.values() if d.is_triggered], inline, compartments),
         infection=infection,
     )
+
+
+def _inlined(flows: Iterable[Flow], inline: ex.Rule) -> tuple[Flow, ...]:
+    return tuple(flow.rewritten(inline) for flow in flows)
 
 
 def _is_size(item: Definition, others: Iterable[Definition], compartments: tuple[str, ...]) -> bool:
@@ -224,7 +272,10 @@ def _is_size(item: Definition, others: Iterable[Definition], compartments: tuple
 def _write_out(definitions: Mapping[str, Definition], known: Mapping[str, Expr]) -> dict[str, Expr]:
     """Each definition without the names of the others, in the order of their needs."""
     needs = {
-        name: sorted(set().union(*(value.names for value in item.values)) & definitions.keys())
+        name: sorted(
+            set().union(*(e.names for e in (item.exprs if item.period else item.values)))
+            & definitions.keys()
+        )
         for name, item in definitions.items()
     }
     try:
@@ -240,9 +291,23 @@ def _write_out(definitions: Mapping[str, Definition], known: Mapping[str, Expr])
     for name in order:
         item = definitions[name]
         values = [inline(value) for value in item.values]
-        found[name] = Call("choose", (Name(f"@{name}"), *values)) if item.times else values[0]
+        piece: Expr = Name(f"@{name}")
+        if item.period:
+            piece = _piece_of_a_cycle([inline(time) for time in item.times], inline(item.period))
+        found[name] = Call("choose", (piece, *values)) if item.times else values[0]
         _check_size(found[name].size, found[name].depth, item.place)
     return found
+
+
+def _piece_of_a_cycle(times: Iterable[Expr], period: Expr) -> Expr:
+    """How many of the times have passed in this cycle. No step is too long to see a floor rise."""
+
+    def cycles(since: Expr) -> Expr:
+        share = Call("/", (minus(Name(TIME), since), period))
+        return Call("floor", (ex.total([share, ex.Number(_ON_TIME)]),))
+
+    begun = minus(ex.ONE, cycles(ex.ZERO))
+    return ex.total(ex.total([cycles(time), begun]) for time in times)
 
 
 def _check_size(terms: int, depth: int, place: Place) -> None:
@@ -283,8 +348,8 @@ def _check_flows(flows: tuple[Flow, ...], compartments: tuple[str, ...]) -> None
     for flow in flows:
         terms += flow.rate.size
         _check_size(terms, flow.rate.depth, flow.place)
-        if flow.when is not None:
-            _check_time(flow.when, flow.place, compartments)
+        for time in () if flow.is_triggered else flow.exprs[1:]:
+            _check_time(time, flow.place, compartments)
         for node in ex.mentions(flow.rate):
             if node.name in flow_names:
                 raise (node.place or flow.place).error(
@@ -294,10 +359,10 @@ def _check_flows(flows: tuple[Flow, ...], compartments: tuple[str, ...]) -> None
 
 
 def _check_time(time: Expr, place: Place, compartments: tuple[str, ...]) -> None:
-    if any(name in compartments or name == TIME or name[0] == "@" for name in time.names):
+    if any(name in (*compartments, TIME) or name[0] == "@" for name in time.names):
         raise place.error(
             "The time of a change is made of numbers, dates and parameters. It cannot depend on "
-            "compartments, t, lists or schedules."
+            "compartments, t, lists or schedules. For a condition, write 'when'."
         )
 
 
@@ -307,10 +372,11 @@ def _schedules(
     found = []
     for item in definitions:
         times = tuple(inline(time) for time in item.times)
-        for time in times:
+        period = item.period and inline(item.period)
+        for time in () if item.is_triggered else filter(None, (*times, period)):
             _check_time(time, item.place, compartments)
         if times:
-            found.append(Schedule(item.name, times, item.place))
+            found.append(Schedule(item.name, times, item.place, period))
     return tuple(found)
 
 

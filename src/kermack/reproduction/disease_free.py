@@ -9,6 +9,7 @@ import numpy as np
 from kermack.language.syntax.evaluation import Values
 from kermack.language.system import System
 from kermack.reproduction import vector_field as field
+from kermack.reproduction.undisturbed import over_the_seasons, without_imports
 
 _ITERATIONS = 200
 _SETTLED = 1e-12  # the change in one step, as a share of the population
@@ -33,7 +34,8 @@ def wholly_susceptible(system: System, values: Values, state: np.ndarray) -> np.
 def _has_demography(system: System) -> bool:
     infection = system.structure.infection
     born = (flow.target for flow in system.flows if flow.source is None and flow.when is None)
-    return infection.mobile or any(name not in infection.infected for name in born)
+    not_born = (None, *infection.infected, *infection.tallies, *infection.environment)
+    return infection.mobile or any(name not in not_born for name in born)
 
 
 @lru_cache(maxsize=256)
@@ -46,7 +48,7 @@ def inert_states(system: System) -> tuple[int, ...]:
 @lru_cache(maxsize=256)
 def _moves_home(system: System) -> list[tuple[int, list[int]]]:
     infection = system.structure.infection
-    homes = dict.fromkeys(infection.infected, ()) | dict(infection.homes)
+    homes = dict.fromkeys((*infection.infected, *infection.tallies), ()) | dict(infection.homes)
     return [
         (k, [] if name in infection.reservoirs else positions(system, roots))
         for name, roots in homes.items()
@@ -73,9 +75,8 @@ def settle(system: System, values: Values, state: np.ndarray) -> tuple[np.ndarra
     infected = positions(system, system.structure.infection.infected)
     state = state.copy()
     state[:, infected] = 0.0
-    return come_to_rest(
-        system, values, state, [k for k in range(state.shape[1]) if k not in infected]
-    )
+    moving = [k for k in range(state.shape[1]) if k not in infected]
+    return come_to_rest(*over_the_seasons(without_imports(system), values), state, moving)
 
 
 def come_to_rest(

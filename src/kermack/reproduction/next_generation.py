@@ -12,11 +12,13 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
+from kermack.language.roles.probing import replacing_sums
 from kermack.language.syntax.evaluation import Value, Values
-from kermack.language.syntax.expression import Call, Expr, Name, rewriter, substituter
+from kermack.language.syntax.expression import Expr, Name, substituter
 from kermack.language.system import System
 from kermack.reproduction import vector_field as field
 from kermack.reproduction.disease_free import positions, wholly_susceptible
+from kermack.reproduction.undisturbed import over_the_seasons, without_imports
 
 
 @dataclass(frozen=True)
@@ -150,6 +152,7 @@ def _weights(system: System) -> tuple[np.ndarray, np.ndarray]:
 
 def basic(system: System, values: Values, state: np.ndarray, step: float | None = None) -> Invasion:
     """The invasion of a wholly susceptible population, which gives R0."""
+    system, values = over_the_seasons(without_imports(system), values)
     return Invasion(system, values, wholly_susceptible(system, values, state), step)
 
 
@@ -161,7 +164,7 @@ def effective(
     counted = {f"@{system.states[k]}": state[:, k] for k in infected}
     healthy = state.copy()
     healthy[:, infected] = 0.0
-    return Invasion(_counting_apart(system), {**values, **counted}, healthy, step)
+    return Invasion(_counting_apart(without_imports(system)), {**values, **counted}, healthy, step)
 
 
 @lru_cache(maxsize=256)
@@ -174,13 +177,11 @@ def _counting_apart(system: System) -> System:
     healthy = set(system.states) - infected
     hide = substituter({name: Name(f"@{name}") for name in infected})
 
-    def is_sum(node: Expr) -> bool:
-        if isinstance(node, Call):
-            return node.function in ("+", "neg") and all(map(is_sum, node.args))
-        return isinstance(node, Name)
+    def in_totals(node: Expr, counts: dict[str, int]) -> Expr:
+        return hide(node) if counts.keys() & healthy else node
 
-    rewrite = rewriter(lambda node: hide(node) if is_sum(node) and node.names & healthy else node)
-    return replace(system, flows=tuple(replace(f, rate=rewrite(f.rate)) for f in system.flows))
+    flows = (replace(flow, rate=replacing_sums(flow.rate, in_totals)) for flow in system.flows)
+    return replace(system, flows=tuple(flows))
 
 
 def obstacle(invasion: Invasion) -> str | None:
@@ -191,8 +192,6 @@ def obstacle(invasion: Invasion) -> str | None:
     going_on = touching & (field.rates(system, values, state)[0] != 0).any(axis=1)
     if going_on.any():
         flow = system.flows[int(going_on.argmax())]
-        if flow.target in system.structure.infection.infected:
-            return f"'{flow.label}' infects even when nobody is, so there is no disease-free state"
         return f"'{flow.label}' does not slow down as its source empties"
     coarse = field.rate_derivatives(system, values, state, invasion.infected, 1e-30)
     fine = field.rate_derivatives(system, values, state, invasion.infected)

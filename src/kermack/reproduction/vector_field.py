@@ -26,7 +26,11 @@ def stoichiometry(system: System) -> np.ndarray:
     for j, flow in enumerate(system.flows):
         for end, sign in ((flow.source, -1.0), (flow.target, 1.0)):
             if end:
-                table[system.states.index(end), j] = sign
+                table[system.states.index(end), j] += sign
+    for arrival, departure in system.arrivals.items():
+        target = system.states.index(system.flows[departure].target or "")
+        table[target, departure] -= 1.0
+        table[target, arrival] += 1.0
     return table
 
 

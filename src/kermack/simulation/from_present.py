@@ -13,6 +13,7 @@ from kermack.inference.hidden.onward import Course, just_after, likely_end, rest
 from kermack.inference.problem import Chance
 from kermack.inference.result import Fit
 from kermack.language.model import Model
+from kermack.language.switches import is_timed
 from kermack.language.syntax.evaluation import evaluate_all
 from kermack.simulation.stochastic import as_deterministic
 
@@ -56,7 +57,9 @@ def check_still_possible(fit: Fit, model: Model, names: Collection[str | None]) 
             f"'S -> R by 100 on {fit.present.time + 1:g}'. {_FROM_THE_START}"
         )
     earlier = {flow.when for flow in fit.given_model.structure.flows}
-    added = [flow.when for flow in model.structure.flows if flow.when and flow.when not in earlier]
+    added = [
+        f.when for f in model.structure.flows if f.when and is_timed(f) and f.when not in earlier
+    ]
     if any(np.any(time <= fit.present.time) for time in evaluate_all(added, bind(model).values)):
         raise InputError(
             f"A transfer must come after the last count, at time {fit.present.time:g}. "

@@ -53,7 +53,7 @@ def remember(
 ) -> None:
     """Keeps what `again` needs of a run that went well."""
     structure, width = model.structure, model.structure.width
-    if bound.model is not model or len(times) > 100_000:
+    if bound.model is not model or model.drivers or len(times) > 100_000:
         return
     timing = set().union(*(time.names for time in structure.times))
     watched = (*structure.size_inputs, *timing)

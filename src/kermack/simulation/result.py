@@ -156,7 +156,11 @@ class Simulation(Result):
 
 def _is_in_columns(structure: Structure) -> bool:
     """Whether the engine's quantities are a simulation's columns as they are."""
-    return structure.all_flows_named and not structure.stages
+    return (
+        structure.all_flows_named
+        and not structure.stages
+        and len(lower(structure).flows) == len(structure.flows)
+    )
 
 
 def by_column(structure: Structure, solved: np.ndarray) -> np.ndarray:
@@ -168,4 +172,8 @@ def by_column(structure: Structure, solved: np.ndarray) -> np.ndarray:
     states = [[system.states.index(state) for state in chain] for chain in system.chains.values()]
     named = (k for k, flow in enumerate(structure.flows) if flow.name)
     flows = [[len(system.states) + j for j in system.flows_of([k])] for k in named]
+    if system.reversals:  # a flow's column is what it moves on balance
+        found = found.copy()
+        for reversal, forward in system.reversals.items():
+            found[..., len(system.states) + forward] -= found[..., len(system.states) + reversal]
     return np.stack([found[..., parts].sum(axis=-1) for parts in states + flows], axis=-1)

@@ -226,6 +226,8 @@ def _scenario(baseline: Model, draws: Mapping[str, np.ndarray], lines: list[str]
             raise item.place.error("All scenarios share one time_unit. Give it as a setting.")
         if isinstance(item, Definition) and any(item.name in value.names for value in item.values):
             text = _keeping_baseline(model, item, draws)
+            if driver := model.driven.get(item.name):
+                model = model.changed(drivers={**model.drivers, f"baseline_{item.name}": driver})
         draws.pop(item.name or "", None)
         texts.append(text)
     model = _without_orphans(model.set(*texts), baseline)
@@ -259,6 +261,8 @@ def _keeping_baseline(model: Model, item: Definition, draws: dict[str, np.ndarra
                 "beta'."
             )
         return f"R0 = {mention.sub(literal(bind(model).basic().reproduction_number[0]), right)}"
+    if name in model.driven:
+        return left + "=" + mention.sub(kept, right)
     if old is None and name not in model.values:
         raise item.place.error(
             f"'{name}' has no value in the baseline to start from. Give a number."

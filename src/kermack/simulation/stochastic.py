@@ -210,8 +210,7 @@ def _cuts(bound: BoundModel, end: float) -> np.ndarray:
         )
     people = bound.state().sum(axis=(1, 2))
     cuts = np.floor(seeds + _MINOR * np.minimum(np.nan_to_num(total) - seeds, people))
-    is_steady = not (bound.model.structure.times or bound.system.follows_time or bound.obstacle())
-    if not is_steady:
+    if not bound.is_steady or bound.obstacle():
         return np.asarray(cuts)
     now = smooth.effective()
     return np.where((now.reproduction_number <= 1) & ~now.outruns(bound.state()), np.inf, cuts)

@@ -76,7 +76,7 @@ def run_sweep(
         raise InputError(f"There are no outcomes to sweep, since {problem}.")
     end = None if until is None else opened.clock.until(until, opened.time_unit)
     count = math.prod(shape)
-    size = max(2, min(32768, 4_000_000 // compiled(bound.system).size ** 2))
+    size = max(2, min(32768, 4_000_000 // (compiled(bound.system).size ** 2 + opened.driver_rows)))
     found = np.empty((len(OUTCOMES) + 2, count))
     with progress("Sweeping", count) as advance:
         size = min(size, math.ceil(count / 16)) if pool else size

@@ -9,6 +9,7 @@ import numpy as np
 from kermack.analysis.ending import long_span, stays_endemic
 from kermack.analysis.outcomes import outcomes, reproduction_over_time
 from kermack.analysis.sensitivity import critical_share
+from kermack.analysis.switching import change_times
 from kermack.binding.bound_model import BoundModel
 from kermack.engine import run_report as r
 from kermack.engine.failure import raise_failure
@@ -81,7 +82,7 @@ def trace(bound: BoundModel, until: float | None, strict: bool = True, points: i
     if step:
         times = start + step * np.unique(np.ceil((times - start) / step - 1e-9))
     else:  # just before and at each change, so that a jump is drawn as one
-        changes = bound.runs().changes[0, :, 0]
+        changes = change_times(bound, end)
         changes = changes[(changes > start) & (changes < end)]
         times = np.unique([*times, *changes, *(changes - 1e-6 * (end - start))])
         times = times[times >= start]

@@ -6,11 +6,12 @@ from typing import Any
 
 from kermack.analysis.mathematics import mathematics_of
 from kermack.analysis.result import Analysis
-from kermack.binding.opening import deterministic, open_model
+from kermack.binding.opening import deterministic
 from kermack.data.formats.containers import DataLike
 from kermack.language.sources import ModelLike
 from kermack.units import When
 from kermack.verbs.arguments import explained
+from kermack.verbs.model_options import open_with_options
 
 
 @explained
@@ -23,6 +24,7 @@ def analyze(
     dynamics: str | None = None,
     step: float | None = None,
     contact_matrix: DataLike = None,
+    drivers: DataLike = None,
     **values: Any,
 ) -> Analysis:
     """The mathematics of a model: R0, the threshold, the peak, the final size and equilibria.
@@ -33,11 +35,12 @@ def analyze(
     Without values it gives the equations and the formula of R0. An endemic model has totals only
     with `until`. Any other keyword is a setting.
     """
-    opened = open_model(
+    opened = open_with_options(
         model,
         settings,
         values,
         contact_matrix=contact_matrix,
+        drivers=drivers,
         start=start,
         dynamics=dynamics,
         step=step,

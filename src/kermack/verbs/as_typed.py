@@ -25,8 +25,9 @@ def as_command(
     options = {
         name: _as_flag(v) for name, v in given.items() if name in _FLAGS and name not in values
     }
-    if options.get("contact_matrix") is not None:
-        options["contact_matrix"] = _name(given["contact_matrix"], "MATRIX")
+    for name, word in (("contact_matrix", "MATRIX"), ("drivers", "DRIVERS")):
+        if options.get(name) is not None:
+            options[name] = _name(options[name], word)
     return Command(("fit", *named), options)
 
 

@@ -75,6 +75,13 @@ MODEL = (
         "Divide the population into the groups of this matrix.",
         in_python="A path or a DataFrame.",
     ),
+    Flag(
+        "drivers",
+        str,
+        "FILE",
+        "A name without a value follows the column of that name.",
+        in_python="A path or a DataFrame.",
+    ),
 )
 UNTIL = Flag(
     "until", str, "WHEN", "Where the run and its totals end. Default: when the epidemic does."
@@ -140,7 +147,7 @@ EXECUTOR = Flag("executor", None, None, "A concurrent.futures executor to share 
 
 
 # These came after models could have such names, so as keywords they give way to a model's own.
-YIELDING = ("likelihood", "particles", "no_verdict")
+YIELDING = ("likelihood", "particles", "no_verdict", "drivers")
 
 
 class Flagged(NamedTuple):

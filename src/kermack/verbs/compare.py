@@ -72,6 +72,7 @@ def compare(
     dynamics: str | None = None,
     step: float | None = None,
     contact_matrix: DataLike = None,
+    drivers: DataLike = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -149,10 +150,8 @@ def _for_model(model: Model, layer: Sequence[Statement], request: FitRequest) ->
     used |= {item.name for item in layer if item.name and item.name in texts}
     for _ in layer:
         for item in layer:
-            if isinstance(item, Definition) and item.name in used:
-                used = used.union(*(expr.names for expr in (*item.values, *item.times)))
-            elif isinstance(item, Flow):
-                used |= item.rate.names
+            if isinstance(item, Flow) or (isinstance(item, Definition) and item.name in used):
+                used = used.union(*(expr.names for expr in item.exprs))
     kept = (
         i for i in layer if not isinstance(i, Definition | Prior) or i.name.split(".")[0] in used
     )
@@ -165,4 +164,5 @@ def _task_for(first: FitTask, model: Model, everyone: Sequence[Model]) -> FitTas
         set().union(*(other.structure.inputs for other in everyone)) - model.structure.inputs
     )
     estimate = tuple(name for name in first.options.estimate if name not in elsewhere)
+    model = model.changed(drivers=first.model.drivers or model.drivers)
     return replace(first, model=model, options=replace(first.options, estimate=estimate))

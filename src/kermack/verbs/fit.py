@@ -59,6 +59,7 @@ def fit(
     dynamics: str | None = None,
     step: float | None = None,
     contact_matrix: DataLike = None,
+    drivers: DataLike = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,

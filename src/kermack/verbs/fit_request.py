@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-import re
+import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import Executor, ThreadPoolExecutor
 from contextlib import contextmanager
@@ -10,12 +10,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from kermack import files, workers
+from kermack.binding.driving import with_drivers
 from kermack.binding.opening import deterministic, open_model
 from kermack.data.cells import shown
 from kermack.data.counts import Counts
 from kermack.data.formats.containers import DataLike
 from kermack.data.loading import load, load_each
-from kermack.data.selection import KINDS, Selection, pairs
+from kermack.data.selection import Selection, pairs
 from kermack.engine.method import BY_CHANCE
 from kermack.errors import InputError, listing
 from kermack.files import PathLike
@@ -25,13 +26,13 @@ from kermack.inference.saved_fits import as_fit
 from kermack.inference.task import FitTask
 from kermack.language.model import Model
 from kermack.language.settings import read_settings
-from kermack.language.sources import ModelLike, open_source
+from kermack.language.sources import ModelLike
 from kermack.language.syntax.statements import Definition
 from kermack.options import refuse, seed_or_new
 from kermack.result import Result
-from kermack.verbs.catalogue import VERBS, YIELDING, Flagged
+from kermack.verbs.catalogue import Flagged
+from kermack.verbs.model_options import of_the_models
 
-_FLAGS = {flag.name for flag in VERBS["fit"].flags}
 MODEL_OPTIONS = ("contact_matrix", "start", "dynamics", "step")
 
 
@@ -44,6 +45,7 @@ class FitRequest:
     selection: Selection
     model_options: Mapping[str, Any]
     by: str | None
+    drivers: DataLike
     no_verdict: bool
     set_from: tuple[tuple[str, str], ...]
     workers: int | None
@@ -56,7 +58,7 @@ class FitRequest:
     def of(
         verb: str, given: Mapping[str, Any], models: Sequence[ModelLike], settings: tuple[str, ...]
     ) -> FitRequest:
-        own = _of_the_models(given, models, settings)
+        own = of_the_models(given, models, settings)
         rest = {
             name: v.value if isinstance(v, Flagged) else v
             for name, v in given.items()
@@ -66,6 +68,7 @@ class FitRequest:
         if chosen.method == "bayes" and chosen.seed is None:
             chosen = replace(chosen, seed=seed_or_new(None))
         model_options = {name: rest.pop(name, None) for name in MODEL_OPTIONS}
+        drivers = rest.pop("drivers", None)
         by, no_verdict = rest.pop("by", None), bool(rest.pop("no_verdict", False))
         set_from = pairs("set_from", rest.pop("set_from", None), "NAME=COLUMN")
         sharing = {name: rest.pop(name, None) for name in ("workers", "executor", "scheduler")}
@@ -76,6 +79,7 @@ class FitRequest:
             selection=selection,
             model_options=model_options,
             by=by,
+            drivers=drivers,
             no_verdict=no_verdict,
             set_from=set_from,
             values=rest | own,
@@ -125,6 +129,7 @@ class FitRequest:
 
     def task(self, model: Model, data: DataLike) -> FitTask:
         """The one fit of `model` to `data`."""
+        model = self._driven(model, data, ())
         if self.set_from:
             (read,) = load_each(
                 data, self._wanted(data), self.selection, None, self._constants
@@ -135,14 +140,32 @@ class FitRequest:
     def _tasks(self, model: Model, data: DataLike) -> dict[str, FitTask | InputError]:
         """One for each region. A region that cannot be read has its error in its place."""
         found: dict[str, FitTask | InputError] = {}
+        is_own = _is_same_file(self.drivers, data)
+        model = model if is_own else self._driven(model, data, ())
         for label, read in load_each(
             data, self._wanted(data), self.selection, self.by, self._constants
         ).items():
             try:
-                found[label] = self._task(model, *read())
+                own = self._driven(model, data, ((str(self.by), label),)) if is_own else model
+                found[label] = self._task(own, *read())
             except InputError as error:
                 found[label] = error
         return found
+
+    def _driven(self, model: Model, data: DataLike, where: tuple[tuple[str, str], ...]) -> Model:
+        """The data's own file is read as the data are, but over all its times."""
+        if self.drivers is None:
+            return model
+        own = replace(
+            self.selection,
+            since=None,
+            through=None,
+            weekly=False,
+            where=self.selection.where + where,
+        )
+        return with_drivers(
+            model, self.drivers, own if _is_same_file(self.drivers, data) else Selection()
+        )
 
     @property
     def _constants(self) -> list[str]:
@@ -211,22 +234,9 @@ class FitRequest:
                 pool.shutdown(wait=False, cancel_futures=True)
 
 
-def _of_the_models(
-    given: Mapping[str, Any], models: Sequence[ModelLike], settings: tuple[str, ...]
-) -> dict[str, Any]:
-    """The keywords that are spelled like a later option, and that a model or a setting mentions."""
-    found = {name: given[name] for name in YIELDING if given.get(name) is not None}
-    found = {n: v for n, v in found.items() if v is not False and not isinstance(v, Flagged)}
-    if not found:
-        return {}
-    texts = [*(open_source(model).text for model in models), *settings]
-    texts += [
-        str(v)
-        for n, v in given.items()
-        if n in KINDS or (isinstance(v, str) and n not in found and n not in _FLAGS)
-    ]
-    words = set(re.findall(r"\w+", re.sub("#.*", "", "\n".join(map(str, texts)))))
-    return {name: value for name, value in found.items() if name in words}
+def _is_same_file(one: DataLike, other: DataLike) -> bool:
+    paths = [files.existing(s) if isinstance(s, str | os.PathLike) else None for s in (one, other)]
+    return one is other or bool(paths[0] and paths[1] and paths[0].samefile(paths[1]))
 
 
 def _columns_of(data: DataLike, selection: Selection) -> list[str]:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
-from kermack.binding.opening import deterministic, open_model
+from kermack.binding.opening import deterministic
 from kermack.data.formats.containers import DataLike
 from kermack.engine.method import BY_CHANCE
 from kermack.inference.saved_fits import as_fit
@@ -13,6 +13,7 @@ from kermack.language.sources import ModelLike
 from kermack.simulation.scenarios import Scenarios, run_scenarios
 from kermack.units import When
 from kermack.verbs.arguments import Pairs, explained
+from kermack.verbs.model_options import open_with_options
 
 
 @explained
@@ -26,6 +27,7 @@ def scenarios(
     dynamics: str | None = None,
     step: float | None = None,
     contact_matrix: DataLike = None,
+    drivers: DataLike = None,
     **values: Any,
 ) -> Scenarios:
     """The peak, the total and the infections averted under named alternatives to a model.
@@ -39,11 +41,13 @@ def scenarios(
     Any other keyword is a setting.
     """
     fit = as_fit(model)
-    opened = open_model(
+    opened = open_with_options(
         fit or model,
         settings,
         values,
         contact_matrix=contact_matrix,
+        drivers=drivers,
+        words=str(scenario),
         start=start,
         dynamics=dynamics,
         step=step,

@@ -6,7 +6,6 @@ from concurrent.futures import Executor
 from typing import Any
 
 from kermack.binding.bound_model import BoundModel
-from kermack.binding.opening import open_model
 from kermack.binding.values import bind
 from kermack.data.formats.containers import DataLike
 from kermack.engine.method import BY_CHANCE, Method
@@ -20,6 +19,7 @@ from kermack.simulation.result import Simulation
 from kermack.simulation.stochastic import Ensemble, run_stochastic
 from kermack.units import When
 from kermack.verbs.arguments import explained
+from kermack.verbs.model_options import open_with_options
 from kermack.workers import chosen_executor, worker_count
 
 _NO_OPTIONS = (None,) * 9
@@ -40,6 +40,7 @@ def simulate(
     dynamics: str | None = None,
     step: float | None = None,
     contact_matrix: DataLike = None,
+    drivers: DataLike = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -57,14 +58,15 @@ def simulate(
     """
     others = (runs, solver, start, dynamics, step, seed, workers, executor, scheduler)
     is_plain = type(model) is Model and not settings and not values
-    is_plain = is_plain and over is contact_matrix is None and others == _NO_OPTIONS
+    is_plain = is_plain and over is contact_matrix is drivers is None and others == _NO_OPTIONS
     if is_plain and (known := repeated.again(model, (until, every, tolerance))):
         return known
-    opened = open_model(
+    opened = open_with_options(
         model,
         settings,
         values,
         contact_matrix=contact_matrix,
+        drivers=drivers,
         start=start,
         dynamics=dynamics,
         step=step,

@@ -5,12 +5,13 @@ from __future__ import annotations
 from concurrent.futures import Executor
 from typing import Any
 
-from kermack.binding.opening import deterministic, open_model
+from kermack.binding.opening import deterministic
 from kermack.data.formats.containers import DataLike
 from kermack.language.sources import ModelLike
 from kermack.simulation.sweep import Sweep, read_ranges, run_sweep
 from kermack.units import When
 from kermack.verbs.arguments import Pairs, explained
+from kermack.verbs.model_options import open_with_options
 from kermack.workers import chosen_executor, worker_count
 
 
@@ -26,6 +27,7 @@ def sweep(
     dynamics: str | None = None,
     step: float | None = None,
     contact_matrix: DataLike = None,
+    drivers: DataLike = None,
     workers: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
@@ -39,11 +41,12 @@ def sweep(
 
     Any other keyword is a setting.
     """
-    opened = open_model(
+    opened = open_with_options(
         model,
         settings,
         values,
         contact_matrix=contact_matrix,
+        drivers=drivers,
         start=start,
         dynamics=dynamics,
         step=step,

@@ -17,7 +17,7 @@ def test_growth_alone_does_not_determine_r0():
     assert (fit.log_likelihood, fit.derived["R0"].upper, codes(fit)) == (
         shown("-57.79"),
         None,
-        {"not-identifiable"},
+        {"not-identifiable", "extrapolated"},
     )
     assert re.search("trade off.*growth rate.*Give gamma a value", fit.warnings[0].message)
     fixed = km.fit("sir", TOTALS, N=1.4e9, gamma=0.2, cumulative="total")

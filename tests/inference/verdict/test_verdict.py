@@ -72,7 +72,7 @@ def test_a_failed_verdict_follows_the_fit(town, tmp_path):
 
 @pytest.mark.parametrize(
     ("truth", "favoured"),
-    zip(TRUTHS, [None, None, "changing-transmission", "under-reporting"], strict=True),
+    list(zip(TRUTHS, [None, None, "changing-transmission", "under-reporting"], strict=True)),
 )
 def test_each_truth_is_told_from_the_others(truth, favoured):
     for seed in (0, 1):

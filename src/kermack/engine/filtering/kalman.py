@@ -32,6 +32,7 @@ from kermack.engine.lanes import (
 )
 from kermack.engine.program import aligned
 from kermack.language.runs import Runs
+from kermack.workers import count_runs
 
 _REACH = 0.4  # of a step, in the shortest stay: the mean's error is then near 1e-5
 _MOST_STEPS = 1000  # between two times, beyond which a point is given up as stiff
@@ -74,7 +75,8 @@ def run_kalman(
     out = np.empty((count, 2, len(plan.counts)))
     kept = np.empty((0, 0, 0, LANES)) if record is None else record
     fixed = shape, program.ends, entries, table, options, plan
-    _filter(*fixed, terms, *start.runs, start.covariance, out, kept, memory)
+    steps = _filter(*fixed, terms, *start.runs, start.covariance, out, kept, memory)
+    count_runs(count, steps * plan.size * wide)
     return out
 
 
@@ -149,15 +151,17 @@ def _advance(
     first: int,
     times: np.ndarray,
     i: int,
-) -> None:
-    """From the time before `i` to that one."""
+) -> int:
+    """From the time before `i` to that one. Returns the steps that it took."""
+    steps = 0
     t, stop, step = filled(w.z, times[i - 1]), times[i], options[pl.STEP]
     coming, hidden = after(w.time, 1), after(w.values, -2)
     while True:
         if bits(coming[0] <= t + 1e-12 * magnitude(t)):
             _make_changes(w, shape, changes, first, t, times[0])
         if not bits(t < stop):
-            return
+            return steps
+        steps += 1
         limit = smaller(coming[0], stop)
         if step > 0.0:
             new_t = times[0] + (floor((t - times[0]) / step + pl.ON_THE_GRID) + 1.0) * step
@@ -289,7 +293,8 @@ def _filter(
     out: np.ndarray,
     record: np.ndarray,
     memory: np.ndarray,
-) -> None:
+) -> int:
+    steps = 0
     time, size, wide, weighed = rows(memory, LANES), plan.size, shape[4], len(plan.quantities)
     values = after(time, _OWN + parameters.shape[1] + 2)
     weights = after(values, len(ends) + len(entries))
@@ -306,10 +311,11 @@ def _filter(
         time[1], time[2] = -np.inf, 0.0
         for i in range(len(plan.times)):
             if i:
-                _advance(w, shape, options, changes, first, plan.times, i)
+                steps += _advance(w, shape, options, changes, first, plan.times, i)
             _keep(w, record, i, 0)
             for series in range(len(plan.tallies)):
                 if plan.closing[i, series] >= 0:
                     _observe(w, plan, terms, first, plan.closing[i, series], series, out)
             _keep(w, record, i, 1)
             _open_tallies(w, plan, terms, first, i)
+    return steps

@@ -11,11 +11,12 @@ from functools import cached_property, lru_cache
 from kermack.engine.codegen import generate_values
 from kermack.engine.lanes import LANES
 from kermack.engine.program import compiled
+from kermack.language.switches import when_slot
 from kermack.language.syntax import expression as ex
 from kermack.language.syntax.derivative import call, differentiator, minus
 from kermack.language.syntax.expression import ONE, TIME, ZERO, Call, Expr, Name, Number
 from kermack.language.syntax.statements import Flow
-from kermack.language.system import System, when_slot
+from kermack.language.system import System
 
 # Two hidden parameters, which follow the system's own.
 STEP = "@step"
@@ -79,7 +80,7 @@ class Moves:
         return found
 
     def _rate(self, position: int, flow: Flow) -> Expr:
-        if flow.when is not None:
+        if flow.when is not None or position in self.system.arrivals:
             return ZERO
         if flow.source and position in self.system.draining:
             return call("min", flow.rate, ex.product(Name(flow.source), Name(EMPTYING)))
@@ -106,6 +107,8 @@ class Moves:
         return self._written[id(node), group][1]
 
     def _call_in(self, node: Call, group: int) -> Expr:
+        if node.function == "pick" and isinstance(node.args[1], Number):
+            return self._in(node.args[0], int(node.args[1].value))
         if node.function != "mix":
             return call(node.function, *(self._in(arg, group) for arg in node.args))
         assert self.system.structure.groups is not None

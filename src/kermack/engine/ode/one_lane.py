@@ -25,6 +25,7 @@ from kermack.engine.ode.tsitouras import (
     OUTPUT,
     SINKING,
     STEPS,
+    SWITCHED,
     TINY,
     TROUGH,
     WISH,
@@ -79,6 +80,7 @@ def begin(w: Work, lane: int, parameters: Rows, count: int, initial: Rows, repor
         report[r.TOTAL] += w.counted[i] * w.y[i, lane]
     report[r.PEAK] = report[r.TOP_RATE] = -1.0
     w.lane[OUTPUT, lane] = w.lane[CHANGE, lane] = w.lane[STEPS, lane] = w.lane[HIGH, lane] = 0.0
+    w.lane[SWITCHED, lane] = -np.inf
     w.lane[WISH, lane], w.lane[CHECK, lane] = FIRST_STEP, CHECK_EVERY
     w.lane[LOW, lane] = w.lane[TROUGH, lane] = np.inf
 
@@ -118,17 +120,30 @@ def _note_peak(w: Work, lane: int, report: Rows) -> None:
 
 
 @part
-def transfer(
-    w: Work, lane: int, address: int, ends: np.ndarray, count: int, spare: Rows, report: Rows
-) -> int:
-    """Applies the transfers that are due, and returns a status."""
-    y, asked, amounts = after(spare, 1), after(spare, 1 + w.size), after(spare, 1 + 2 * w.size)
-    p = after(amounts, w.size)
-    spare[0] = w.lane[T, lane]
+def copied(w: Work, lane: int, count: int, spare: Rows) -> tuple[Rows, Rows]:
+    """One lane's states and parameters, as compiled code for one run takes them after the time."""
+    y, p = after(spare, 1), after(spare, 1 + 3 * w.size)
     for i in range(w.n):
         y[i] = w.y[i, lane]
     for i in range(count):
         p[i] = w.p[i, lane]
+    return y, p
+
+
+@part
+def transfer(
+    w: Work,
+    lane: int,
+    t: float,
+    address: int,
+    ends: np.ndarray,
+    count: int,
+    spare: Rows,
+    report: Rows,
+) -> int:
+    """Applies the transfers that are due, and returns a status."""
+    y, p = copied(w, lane, count, spare)
+    asked, amounts, spare[0] = after(y, w.size), after(y, 2 * w.size), t
     call(address, spare, y, p, amounts)
     culprit = bad_amount(amounts, len(ends))
     if culprit >= 0:

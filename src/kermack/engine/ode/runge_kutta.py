@@ -36,6 +36,7 @@ from kermack.engine.ode.one_lane import (
     write_state,
 )
 from kermack.engine.ode.outputs import write_outputs
+from kermack.engine.ode.switches import cut_at_switch, make_switches
 from kermack.engine.ode.tsitouras import (
     BLOCKS,
     CHANGE,
@@ -61,6 +62,7 @@ from kermack.engine.ode.tsitouras import (
     slopes_at,
     take_stages,
 )
+from kermack.engine.switching import ADDRESS
 
 SAFETY, LEAST_FACTOR, MOST_FACTOR = 0.9, 0.1, 10.0
 
@@ -93,7 +95,7 @@ def _solve(
     )
     # fmt: on
     state, grid, outputs = w.lane, rows(times, 1), len(times)
-    end, span = grid[outputs - 1], r.LAST_STATE + n
+    end, span = grid[outputs - 1], r.LAST_STATE + n + int(options[r.LOG])
     for i in range(LANE_ROWS + BLOCKS * size + count):
         memory[i] = 0.0
     state[RUN] = -1.0
@@ -130,13 +132,19 @@ def _solve(
                     w.p[slot * groups + group, lane] = changes[run, k, 2]
                 k += 1
             if transfers and status == r.DONE:
-                status = transfer(w, lane, shape[1], ends, count, spare, report)
-            if options[r.TO_THE_END] > 0.0 and arrived & bit:
+                status = transfer(w, lane, t, shape[1], ends, count, spare, report)
+            if shape[ADDRESS] and status == r.DONE:
+                status = make_switches(w, lane, shape, ends, count, spare, report, options[r.LOG])
+            # Switches may go on for ever, so they do not put off the end of an epidemic.
+            is_change = (arrived & bit) != 0 and (k > state[CHANGE, lane] or t == grid[0])
+            if options[r.TO_THE_END] > 0.0 and is_change:
                 note_change(w, lane, report)
             pending = k < changes.shape[1] and changes[run, k, 0] <= end
             state[CHANGE, lane], state[STOP, lane] = k, changes[run, k, 0] if pending else end
+            if shape[ADDRESS]:
+                state[STOP, lane] = min(state[STOP, lane], w.p[count - 1, lane])
             state[DUE, lane] = grid[int(state[OUTPUT, lane])]
-            over = options[r.TO_THE_END] > 0.0 and not pending and (arrived & bit) == 0
+            over = options[r.TO_THE_END] > 0.0 and not pending and not is_change
             over = over and is_spent(w, lane, report)
             arrived, troubled, stale = arrived & ~bit, troubled & ~bit, True
             if status == r.DONE and t < end and not over:
@@ -169,6 +177,12 @@ def _solve(
         state[WISH] = where(accepted & (h < wish), wish, larger(h * factor, 1e-250))
         state[STEPS] += 1.0
 
+        lanes, switched = bits(accepted) if shape[ADDRESS] else 0, 0
+        while lanes:
+            lane = first_lane(lanes)
+            lanes &= lanes - 1
+            switched |= int(cut_at_switch(w, lane, shape, count, spare)) << lane
+        new_t = state[NEW_T]
         lanes = bits(accepted) if options[r.SUMMARISE] > 0.0 else 0
         while lanes:
             lane = first_lane(lanes)
@@ -190,7 +204,7 @@ def _solve(
         stale = bits(accepted & (emptied < 0.0)) != 0  # the last slopes were not those at zero
         advance(w, accepted)
         state[SINKING] = where(accepted, state[SINKING], 0.0)  # a trial may overshoot zero
-        arrived = bits(accepted & (new_t >= stop))
+        arrived = bits(accepted & (new_t >= stop)) | switched
         troubled |= bits(busy & ((state[STEPS] >= state[CHECK]) | (state[SINKING] < 0.0)))
     return failures
 
@@ -210,7 +224,7 @@ def solve_singly(
     memory: np.ndarray,
 ) -> int:
     """Fills `out` and `reports` for each run in turn, and returns how many did not finish."""
-    spare = after(rows(memory, 1), len(memory) - 3 * roles.shape[1] - parameters.shape[1] - 1)
+    spare = after(rows(memory, 1), len(memory) - 3 * roles.shape[1] - 2 * parameters.shape[1] - 1)
     # fmt: off
     return _solve(
         rows(memory, 1), shape, ends, roles, rows(options, 1), parameters, initial, changes, times,
@@ -234,7 +248,7 @@ def solve_in_lanes(
     memory: np.ndarray,
 ) -> int:
     """As `solve_singly`, with 16 runs at a time, and `out` as (runs, quantities, times)."""
-    spare = after(rows(memory, 1), len(memory) - 3 * roles.shape[1] - parameters.shape[1] - 1)
+    spare = after(rows(memory, 1), len(memory) - 3 * roles.shape[1] - 2 * parameters.shape[1] - 1)
     # fmt: off
     return _solve(
         rows(memory, LANES), shape, ends, roles, rows(options, 1), parameters, initial, changes,

@@ -12,6 +12,7 @@ from scipy.optimize import brentq, minimize_scalar
 from kermack.engine import run_report as r
 from kermack.engine.ode.tsitouras import FLOOR, TINY
 from kermack.engine.program import Program
+from kermack.engine.switching import EVENTS_END, MOST_ROUNDS
 
 _MOST_STEPS = 300_000
 _RESCALE = 100.0  # the change in the infected at which the absolute tolerance is set anew
@@ -40,12 +41,17 @@ class StiffRun:
         flows = [k * width + g for k in program.system.draining for g in range(width)]
         self.draining = np.unique(program.ends[flows, 0])
         self.high, self.low = 0.0, np.inf
+        self.updates, self.flips, self.switched = (
+            len(program.system.switches.updates) * width,
+            0,
+            -np.inf,
+        )
 
     def solve(self, parameters: np.ndarray, initial: np.ndarray, changes: np.ndarray) -> None:
         self.p = parameters.copy()
         self.z = np.concatenate([initial, np.zeros(self.program.flows)])
         self.total = initial.sum() if (self.program.ends >= 0).all() else None
-        self.report[: r.LAST_STATE] = 0.0
+        self.report[:] = 0.0
         self.report[[r.TOTAL, r.TROUGH]] = self.counted @ self.z, np.inf
         self.carried = np.zeros(self.program.size)  # moved since the last output, in earlier steps
         self._write(self.z)
@@ -57,7 +63,8 @@ class StiffRun:
             self.report[r.STATUS] = failed.args[0]
         while self.written < len(self.times):
             self._write(self.z)
-        self.report[r.END], self.report[r.LAST_STATE :] = self.t, self.z[: self.n]
+        self.report[r.END] = self.t
+        self.report[r.LAST_STATE : r.LAST_STATE + self.n] = self.z[: self.n]
 
     def _run(self, changes: np.ndarray) -> None:
         end, width = float(self.times[-1]), self.program.width
@@ -70,7 +77,8 @@ class StiffRun:
                     self.p.reshape(-1, width)[int(slot)] = value
             self._note_peak(self.t, self.watched[: self.n] @ self.z[: self.n])
             if any(slot < 0 and time == self.t for time, slot, _ in due):
-                self._transfer()
+                self._transfer(self.t)
+            self._make_switches()
             if due or not self.steps:
                 self.report[r.AT_CHANGE] = self._carrying()
             if not pending and self._is_over():
@@ -79,7 +87,43 @@ class StiffRun:
                 if self.options[r.TO_THE_END]:
                     raise _Failed(r.UNFINISHED)
                 return
-            self._integrate(pending[0][0] if pending else end)
+            stop = pending[0][0] if pending else end
+            self._integrate(min(stop, self.p[-1]) if self.updates else stop)
+
+    def _new_parameters(self, t: float, z: np.ndarray) -> np.ndarray:
+        new = self.program.evaluate("switches", t, z[: self.n], self.p)
+        return np.concatenate([self.p[: -self.updates], new])
+
+    def _make_switches(self) -> None:
+        for _ in range(MOST_ROUNDS if self.updates else 0):
+            new = self._new_parameters(self.t, self.z)
+            if not len(changing := np.flatnonzero(new != self.p)):
+                return
+            self.flips = (
+                self.flips + 1 if self.t - self.switched < 1e-9 * max(abs(self.t), 1) else 0
+            )
+            self.switched, self.report[r.CULPRIT] = self.t, changing[0]
+            if self.flips > 100:
+                break
+            log = self.report[r.LAST_STATE + self.n :]
+            for k in changing[changing < self.program.shape("slopes")[EVENTS_END]]:
+                if len(log) and (row := 1 + 3 * int(log[0])) < len(log):
+                    log[row : row + 3], log[0] = (self.t, k, new[k]), log[0] + 1
+            self.p[:] = new
+            if self.program.has_transfers:
+                self._transfer(np.nextafter(self.t, np.inf))
+        if self.updates:
+            raise _Failed(r.CHATTERS)
+
+    def _first_switch(self, dense: Any, reached: float) -> float | None:
+        """The time just after it, if there is one by `reached`."""
+        if not self.updates or (self._new_parameters(reached, dense(reached)) == self.p).all():
+            return None
+        low, high = self.t, reached
+        while low < (middle := 0.5 * (low + high)) < high:
+            is_due = (self._new_parameters(middle, dense(middle)) != self.p).any()
+            low, high = (low, middle) if is_due else (middle, high)
+        return high
 
     def _carrying(self) -> float:
         return float(self.infected[: self.n] @ self.z[: self.n])
@@ -113,6 +157,9 @@ class StiffRun:
             if solver.status == "failed" or self.steps > _MOST_STEPS or np.isnan(solver.y).any():
                 raise _Failed(r.STIFF)
             dense, reached = solver.dense_output(), solver.t
+            if (switch := self._first_switch(dense, reached)) is not None:
+                self._accept(dense, switch, slopes, absolute)
+                return
             falling = [i for i in self.draining if solver.y[i] < 0 and i not in held]
             zeros = {i: self._moment_of_emptying(dense, i, reached) for i in falling}
             emptied = min(zeros, key=zeros.__getitem__, default=None)
@@ -195,11 +242,11 @@ class StiffRun:
         if infectious > self.report[r.PEAK] or (t == self.times[0] and not self.report[r.PEAK]):
             self.report[[r.PEAK, r.PEAK_TIME]] = infectious, t
 
-    def _transfer(self) -> None:
+    def _transfer(self, t: float) -> None:
         from kermack.engine.stepping.moving import move_people
 
         y = self.z[: self.n]
-        amounts = self.program.evaluate("transfers", self.t, y, self.p)
+        amounts = self.program.evaluate("transfers", t, y, self.p)
         culprit = move_people(y, amounts, self.program.ends, np.empty(self.n))
         if culprit >= 0:
             self.report[r.CULPRIT] = culprit

@@ -54,7 +54,8 @@ TINY = 1e-290  # keeps the arithmetic clear of subnormal numbers
 # Rows that hold one number for each lane.
 T, H, WISH, STOP, STAGE_T, NEW_T, DUE, RUN, OUTPUT, CHANGE = range(10)
 STEPS, CHECK, HIGH, LOW, TROUGH, INFECTED, EVERYBODY, SINKING, WRITTEN = range(10, 19)
-LANE_ROWS = 19
+SWITCHED, FLIPS = 19, 20  # the time of the last switch, and how many have come at once
+LANE_ROWS = 21
 BLOCKS = 15
 
 
@@ -86,7 +87,7 @@ class Work(NamedTuple):
 
 
 def work_size(size: int, parameters: int, lanes: int) -> int:
-    return (LANE_ROWS + BLOCKS * size + parameters) * lanes + 3 * size + parameters + 1
+    return (LANE_ROWS + BLOCKS * size + parameters) * lanes + 3 * size + 2 * parameters + 1
 
 
 @inner

@@ -12,7 +12,15 @@ from kermack.engine import run_report as r
 from kermack.engine.jit import inner, part
 from kermack.engine.lanes import after, smaller
 from kermack.engine.stepping.draws import exponential, uniform
-from kermack.engine.stepping.workspace import HAZARD, Workspace, blame, evaluate, shift, weighted
+from kermack.engine.stepping.workspace import (
+    HAZARD,
+    Workspace,
+    blame,
+    evaluate,
+    shift,
+    switch_due,
+    weighted,
+)
 
 _GAUSS = 0.5 * 0.6**0.5  # the outer nodes of three-point Gauss quadrature, from the middle
 _EXACT = 1e-9  # the error allowed in an accumulated rate, which is a probability
@@ -133,6 +141,8 @@ def run_events(w: Workspace, t: float, stop: float, may_end: bool) -> int:
             report[r.CLEARED] = t if infected == 0.0 else np.inf
             if may_end and infected == 0.0:
                 break
+        if switch_due(w, t) >= 0:
+            break
     for j in range(flows):
         report[r.TOTAL] += w.watched[w.n + j] * moved[j]
     w.own[HAZARD], report[r.END] = hazard, t

@@ -24,8 +24,10 @@ from kermack.engine.stepping.workspace import (
     evaluate,
     record,
     shift,
+    switch_due,
     weighted,
 )
+from kermack.engine.switching import ADDRESS, MOST_ROUNDS, adopt, beside
 from kermack.language.runs import Runs
 
 _ON_THE_GRID = 1e-7  # of a step
@@ -44,7 +46,7 @@ def run(
     """Fills `values` and `report`, and returns how many runs failed."""
     shape = program.shape("slopes" if options[r.SCHEME] > 0 else "rates")
     # Padded, so that two threads never write to one cache line.
-    memory = np.zeros(OWN + BLOCKS * program.size + runs.parameters.shape[1] + 16)
+    memory = np.zeros(OWN + BLOCKS * program.size + 2 * runs.parameters.shape[1] + 16)
     stream = np.zeros(36, np.uint64)[16:20]
     fixed = shape, program.ends, program.roles, options
     return _solve(*fixed, *runs, times, values, report, memory, stream, seed, first_run)
@@ -83,6 +85,8 @@ def _run_steps(w: Workspace, origin: float, t: float, stop: float, may_end: bool
             return status
         t = new_t
         record(w, t, length)
+        if switch_due(w, t) >= 0:
+            break
     return r.DONE
 
 
@@ -106,6 +110,22 @@ def _transfer(w: Workspace, address: int, t: float) -> int:
             shift(w, j, w.amounts[j])
     record(w, t, 0.0)
     return r.DONE
+
+
+@part
+def _make_switches(w: Workspace, t: float) -> int:
+    """With the transfers that they set off. Returns a status."""
+    status, log = r.DONE, after(w.report, r.LAST_STATE + w.n)
+    for _ in range(MOST_ROUNDS):
+        changing = switch_due(w, t) if status == r.DONE else -1
+        if changing < 0:
+            return status
+        w.report[r.CULPRIT], w.own[HISTORY] = changing, 0.0
+        adopt(w.shape, t, w.p, w.count, after(w.p, w.count), log, w.options[r.LOG])
+        if w.shape[1]:
+            status = _transfer(w, w.shape[1], beside(t))
+            w.report[r.END] = t
+    return r.CHATTERS
 
 
 @part
@@ -134,6 +154,7 @@ def _one_run(
                 w.p[slot * groups + group] = changes[3 * k + 2]
             k, w.own[HISTORY] = k + 1, 0.0
         status = _transfer(w, shape[1], changes[3 * k - 3]) if transfers else r.DONE
+        status = _make_switches(w, t) if status == r.DONE else status
         if t == times[written]:
             _write(w, after(out, written * w.size))
             written += 1
@@ -144,6 +165,7 @@ def _one_run(
         if status != r.DONE or t >= end or (may_end and _is_over(w)):
             break
         stop = min(times[written], changes[3 * k]) if pending else times[written]
+        stop = min(stop, w.p[w.count - 1]) if shape[ADDRESS] else stop
         if w.options[r.SCHEME] == r.GILLESPIE:
             status = run_events(w, t, stop, may_end)
         else:
@@ -177,11 +199,12 @@ def _solve(
     own, count = rows(memory, 1), changes.shape[1]
     y = after(own, OWN)
     for k in range(len(initial)):
-        report = after(rows(reports, 1), k * (r.LAST_STATE + n))
+        report = after(rows(reports, 1), k * reports.shape[1])
         # fmt: off
         w = Workspace(
-            n, size, shape[0], ends, stream, rows(options, 1), report, own, y, after(y, size),
-            after(y, 2 * size), after(y, 3 * size), after(y, 6 * size), after(y, BLOCKS * size),
+            n, size, shape[0], shape, parameters.shape[1], ends, stream, rows(options, 1), report,
+            own, y, after(y, size), after(y, 2 * size), after(y, 3 * size), after(y, 6 * size),
+            after(y, BLOCKS * size),
             marks, after(marks, size), after(marks, 2 * size), after(marks, 3 * size),
         )
         # fmt: on

@@ -8,7 +8,8 @@ import numpy as np
 
 from kermack.engine import run_report as r
 from kermack.engine.jit import inner
-from kermack.engine.lanes import Rows, call
+from kermack.engine.lanes import Rows, after, call
+from kermack.engine.switching import ADDRESS, first_change
 
 # Positions in `Workspace.own`.
 TIME = 0  # the time at which the rates are asked for
@@ -24,6 +25,8 @@ class Workspace(NamedTuple):
     n: int
     size: int
     address: int
+    shape: np.ndarray
+    count: int  # of the parameters, which room for their new values follows
     ends: np.ndarray
     stream: np.ndarray
     options: Rows
@@ -45,6 +48,15 @@ class Workspace(NamedTuple):
 def evaluate(w: Workspace, t: float, y: Rows, out: Rows) -> None:
     w.own[TIME] = t
     call(w.address, w.own, y, w.p, out)
+
+
+@inner
+def switch_due(w: Workspace, t: float) -> int:
+    """The first parameter that a switch would change, or -1."""
+    if w.shape[ADDRESS] == 0:
+        return -1
+    w.own[TIME] = t
+    return first_change(w.shape, w.own, w.y, w.p, w.count, after(w.p, w.count))
 
 
 @inner

@@ -8,7 +8,7 @@ import numpy as np
 
 from kermack.analysis.ambiguities import about_susceptibles
 from kermack.binding.bound_model import BoundModel
-from kermack.binding.caveats import about_fixed_amounts
+from kermack.binding.caveats import about_drivers, about_fixed_amounts
 from kermack.data.cells import shown
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.problem import Problem
@@ -56,6 +56,15 @@ def takes_every_case(problem: Problem) -> bool:
 def about_assumptions(problem: Problem) -> Iterator[str]:
     yield from about_susceptibles(problem.model.structure)
     yield from about_fixed_amounts(problem.model)
+    yield from about_drivers(problem.model)
+    for name in set(problem.unknowns.names) & set(problem.counts.header) - {
+        *problem.counts.columns
+    }:
+        if name in problem.model.structure.parameters:
+            yield (
+                f"{name} is estimated, though it is also a column of {problem.counts.name}. To "
+                "follow that column, give the file to --drivers too."
+            )
     yield from about_units(problem.model, problem.counts.unit)
     if takes_every_case(problem) and all(one.measure.is_flow for one in problem.observation.series):
         yield "Every case is taken to be reported. If the share is known, state it: reporting=0.4."

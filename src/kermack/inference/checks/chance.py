@@ -38,6 +38,11 @@ def check_chance(problem: Problem) -> None:
         return
     if options.method == "ls":
         raise InputError("--method ls has no place for chance. Leave out it or --dynamics.")
+    if problem.model.structure.conditions:
+        raise InputError(
+            "The filters cannot follow a trigger, whose state is hidden too. Leave out "
+            "--dynamics, or give the times at which it took hold with 'from'."
+        )
     _check_size(problem, problem.chance)
     _check_whole_people(problem)
     _check_series(problem)

@@ -43,7 +43,11 @@ def _doubtful(derived: Derived, sides: Sequence[Side]) -> list[Side]:
     model, found = derived.problem.model, [side for side in named if side.end is None]
     closed = [s for s in named if s.end is not None and s.key in COURSE]
     may_kink = (
-        model.dynamics == "discrete" or model.structure.times or TIME in model.structure.mentions
+        model.dynamics == "discrete"
+        or model.structure.times
+        or model.structure.conditions
+        or model.driven
+        or TIME in model.structure.mentions
     )
     if not (closed and may_kink):
         return found

@@ -203,6 +203,8 @@ class _Linearised:
         shifts = width * _SHIFTS if self.dispersions.any() else [0.0]
         nodes = [self.at(self.steps, self.point[self.dispersions] + shift) for shift in shifts]
         costs = np.array([node[0] for node in nodes])
+        if not np.isfinite(costs).any():
+            raise np.linalg.LinAlgError
         evidence = np.exp(costs.min() - costs).ravel()
         counts = rng.multinomial(DRAWS, evidence / evidence.sum()).reshape(costs.shape)
         points, steps, correctors = [], [], []

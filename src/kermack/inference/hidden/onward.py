@@ -16,6 +16,7 @@ from kermack.engine.solver import solve
 from kermack.errors import InputError
 from kermack.inference.hidden.paths import Present
 from kermack.inference.problem import Chance
+from kermack.language.syntax.expression import TIME
 
 Array = np.ndarray
 
@@ -39,7 +40,8 @@ def restarted(bound: BoundModel, states: Array, time: float) -> BoundModel:
     system, model = bound.system, bound.model
     by_state = states.reshape(len(states), len(system.states), -1)
     sizes = {name: by_state[:, k] for k, name in enumerate(system.states)}
-    return replace(bound, model=model.changed(clock=replace(model.clock, start=time)), sizes=sizes)
+    later = model.changed(clock=replace(model.clock, start=time))
+    return replace(bound, model=later, sizes=sizes, values={**bound.values, TIME: time})
 
 
 def just_after(time: float) -> float:

@@ -60,7 +60,7 @@ class DeterministicLikelihood:
         if len(points) > self._batch:
             parts = np.array_split(points, math.ceil(len(points) / self._batch))
             return np.concatenate([self.expected(part, tolerance) for part in parts])
-        count_runs(len(points))
+        count_runs(len(points), 0.1 * len(points) * self._size)
         return self.expected_from(self.process.bind(points), tolerance)
 
     def expected_from(self, bound: BoundModel, tolerance: float = TOLERANCE) -> Array:
@@ -69,7 +69,12 @@ class DeterministicLikelihood:
 
     @cached_property
     def _batch(self) -> int:
+        return max(32, _MOST_AT_ONCE // self._size)
+
+    @cached_property
+    def _size(self) -> int:
+        """The numbers that one run reads and writes."""
         structure = self.process.model.structure
         size = len(structure.compartments) + 2 * sum(structure.stages.values())
         size = (size + len(structure.flows)) * structure.width
-        return max(32, _MOST_AT_ONCE // (size * len(self.observation.times)))
+        return size * len(self.observation.times) + 3 * self.process.model.driver_rows

@@ -16,6 +16,7 @@ from kermack.inference.observation.model import ObservationModel
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.process import Process
 from kermack.language import initial
+from kermack.language.runs import Runs, unrolled
 from kermack.language.system import lower
 
 Array = np.ndarray
@@ -121,9 +122,12 @@ class FilterInputs:
         thinned = rng.binomial(np.round(expected / share).astype(np.int64), share)
         return np.where(rng.random(expected.shape) < own[:, :, pl.NOISY], scattered, thinned)
 
+    def runs(self, bound: BoundModel) -> Runs:
+        return unrolled(self.system, bound.runs(), bound.values, float(self.times[-1]))
+
     def start(self, bound: BoundModel) -> Start:
         """A run that cannot start has NaN."""
-        runs = bound.runs()
+        runs = self.runs(bound)
         sizes, n = runs.initial, runs.initial.shape[1]
         sizes[~self.process.can_start(bound, runs)] = np.nan
         part = sizes % 1 if self.system.structure.groups else 0.0

@@ -13,7 +13,6 @@ from kermack.engine.filtering.kalman import run_kalman
 from kermack.engine.filtering.katz import log_densities
 from kermack.engine.lanes import LANES
 from kermack.inference.likelihood.filter_inputs import FilterInputs
-from kermack.workers import count_runs
 
 Array = np.ndarray
 
@@ -54,7 +53,6 @@ class LinearNoiseLikelihood:
                     self._options,
                 )
             )
-            count_runs(bound.count)
         found = np.concatenate(parts) if parts else np.empty((0, 2, len(self._y)))
         return found[:, 0], found[:, 1]
 

@@ -39,7 +39,7 @@ class ParticleFilter:
 
         def work(rows: slice) -> list[Filtered]:
             bound = inputs.process.bind(points[rows])
-            runs, terms, found = bound.runs(), inputs.terms(bound), []
+            runs, terms, found = inputs.runs(bound), inputs.terms(bound), []
             for k, place in enumerate(range(rows.start, rows.stop)):
                 rng = np.random.default_rng([self.seed, purpose, place])
                 first = inputs.first_states(np.maximum(runs.initial[k], 0.0), self.particles, rng)

@@ -85,7 +85,9 @@ def _check_unit(model: Model, counts: Counts) -> None:
 def _refuse_bare_times(model: Model, start: str) -> None:
     structure = model.structure
     timed = [(time, item.place) for item in structure.schedules for time in item.times]
-    timed += [(flow.when, flow.place) for flow in structure.flows if flow.when is not None]
+    timed += [
+        (flow.when, flow.place) for flow in structure.flows if flow.when and not flow.is_triggered
+    ]
     for time, place in timed:
         if time.names <= model.values.keys() and not any(map(ex.is_date, time.names)):
             raise place.error(

@@ -67,7 +67,16 @@ def estimated_names(
                 )
             hint = suggestion(name, known) or f" It can be {listing(known, 'or')}."
             raise InputError(f"--estimate names '{name}', which is not in the model.{hint}")
-    free = [name for name in (*structure.parameters, *observed) if name not in model.values]
+    free = [
+        name
+        for name in (*structure.parameters, *observed)
+        if name not in (*model.values, *model.driven)
+    ]
+    for name in set(asked) & model.driven.keys():
+        raise InputError(
+            f"'{name}' follows a column of --drivers, so it cannot be estimated. Multiply it by a "
+            "name."
+        )
     free += [name for name in model.priors if name in known and name not in model.values]
     free = list(dict.fromkeys([*free, *asked]))
     if checks.sets_reproduction_number(model):

@@ -87,8 +87,8 @@ def rivals_of(asked: Problem, command: Command) -> Rivals:
         return [one for pose in changes if (one := posed(CHANGING, pose, as_given))]
 
     if footing is as_given:  # chance would pass for change
-        others = [_handicapped(one) if one and one.name == CHANGING else one for one in others]
-        walk = walk and _handicapped(walk)
+        others = [handicapped(one) if one and one.name == CHANGING else one for one in others]
+        walk = walk and handicapped(walk)
     return Rivals(
         as_given=as_given,
         footing=footing,
@@ -99,7 +99,7 @@ def rivals_of(asked: Problem, command: Command) -> Rivals:
     )
 
 
-def _handicapped(rival: Rival) -> Rival:
+def handicapped(rival: Rival) -> Rival:
     return replace(rival, handicap=rival.handicap + _WITHOUT_CHANCE)
 
 
@@ -174,7 +174,7 @@ def _under_reported(base: Rival) -> Rival:
 def _transmission(problem: Problem) -> str:
     """The parameter that may change."""
     structure = problem.model.structure
-    if structure.schedules:
+    if structure.schedules or structure.triggers:
         raise InputError("The model has a schedule of its own.")
     names = [name for name in structure.transmission_parameters if name in problem.unknowns.names]
     if not names:

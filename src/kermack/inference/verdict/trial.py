@@ -32,15 +32,14 @@ from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.inference.verdict.result import CHANGING, UNDER_REPORTING
 from kermack.inference.verdict.rivals import Rival
-from kermack.language.system import lower
 from kermack.result import Notice
-from kermack.workers import limited_runs
+from kermack.workers import limited_work
 
 Array = np.ndarray
 
 _DRAWS = 256
 _SMALL_SHARE = 0.05
-_MOST_WORK = 1.5e9  # products, or about ten seconds: counted, so that every machine gives up alike
+_MOST_WORK = 1e8  # some seconds: counted, so that every machine gives up alike
 
 
 class Standing(NamedTuple):
@@ -68,7 +67,7 @@ class Trial:
         if is_same(rival.problem, asked.problem):
             return Trial(rival, asked.point, asked.aic, asked)
         problem = replace(rival.problem, wanted=_wanted(rival.problem))
-        with limited_runs(_most_runs(problem)):
+        with limited_work(_MOST_WORK):
             if problem.options.vary or not len(problem.unknowns):
                 fit = (fit_with_drift if problem.options.vary else fit_as_stated)(problem, 1)
                 return Trial(rival, fit.point, fit.aic, fit)
@@ -103,7 +102,7 @@ class Trial:
         """Of R0, and of any share reported or time of a change."""
         if isinstance(self.found, Fit):
             return {**self.found.derived, **self.found.parameters}
-        with limited_runs(_most_runs(self.problem)):
+        with limited_work(_MOST_WORK):
             objective, starts = Objective(self.problem.likelihood), self.found.optima.points[:3]
             optima = minimise(objective, starts, 60, 1e-4, compete=True).ranked()
             found = find_intervals(self.problem, optima)
@@ -185,12 +184,6 @@ def is_same(one: Problem, other: Problem) -> bool:
 
 def _wanted(problem: Problem) -> list[str]:
     return ["R0", *(one.name for one in problem.unknowns if one.role == un.REPORTING)]
-
-
-def _most_runs(problem: Problem) -> int:
-    program = compiled(lower(problem.model.structure))
-    each = program.size * (program.states + 1 if problem.chance else 1)
-    return int(_MOST_WORK / (each * (len(problem.observation.times) + 50)))
 
 
 def _standing(problem: Problem, points: Array) -> Standing:

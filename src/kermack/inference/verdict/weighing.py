@@ -19,7 +19,7 @@ from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.inference.verdict.baseline import baseline_aic
 from kermack.inference.verdict.result import AS_GIVEN, CHANGING
-from kermack.inference.verdict.rivals import Rival, Rivals
+from kermack.inference.verdict.rivals import Rival, Rivals, handicapped
 from kermack.inference.verdict.trial import Trial
 
 RULED_OUT = 6.0  # of AIC, behind the best
@@ -64,11 +64,11 @@ class Weighing:
 
         No counts can rule out every change, so one stands only if it does better than none.
         """
-        found = {self.favoured: 1.0}
+        found, best = {self.favoured: 1.0}, min(self.best.score, self.favoured.score)
         for trial in self.trials:
             if trial.name == CHANGING and trial.score > self.trials[0].score:
                 continue
-            if (left := RULED_OUT - max(trial.score - self.best.score, 0.0)) > 0:
+            if (left := RULED_OUT - max(trial.score - best, 0.0)) > 0:
                 found[trial] = math.sqrt(left / RULED_OUT)
         return found
 
@@ -132,7 +132,12 @@ def weigh(rivals: Rivals, asked: Fit) -> Weighing | None:
     found = Weighing(asked.problem, next(iter(as_given), None), trials, skipped)
     is_plain = found.best is trials[0] and found.fits and not found.best.misfits
     if rivals.walk and (asked.walk or not is_plain or asked.observations >= _MANY):
-        trials = trials + tried(rivals.walk)
+        walks = tried(rivals.walk)
+        if not walks and not is_plain:  # it is far quicker without chance
+            walks = [
+                one for rival in rivals.without_chance()[-1:] for one in tried(handicapped(rival))
+            ]
+        trials = trials + walks
     found = Weighing(asked.problem, found.as_given, _best_of_each(trials), skipped)
     # A tiny share makes an outbreak so large that it is free of chance. Change gets that freedom.
     if any(one.unseen > 1 and found.behind(one.name) <= FAR_BEHIND for one in trials):

@@ -116,9 +116,6 @@ def _infected(weighing: Weighing, span: Estimate) -> str:
     if best.problem.unknowns.positions(un.REPORTING, un.FACTOR):
         is_plain = all(one.measure.is_plain for one in best.problem.observation.series)
         least = f"; the least possible is the {number(cases_seen(best.problem))} seen" * is_plain
-        proviso = (
-            "the share seen is right" if best.name == CHANGING else "transmission never changed"
-        )
         return (
             f"So far {with_span(span)}{unit} have been infected if transmission never "
             f"changed{least}."

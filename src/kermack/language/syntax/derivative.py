@@ -5,7 +5,17 @@ from __future__ import annotations
 import math
 from collections.abc import Callable
 
-from kermack.language.syntax.expression import ONE, ZERO, Call, Expr, Name, Number, product, total
+from kermack.language.syntax.expression import (
+    CONDITIONS,
+    ONE,
+    ZERO,
+    Call,
+    Expr,
+    Name,
+    Number,
+    product,
+    total,
+)
 
 
 def call(function: str, *args: Expr) -> Expr:
@@ -70,8 +80,12 @@ def differentiator(name: str) -> Callable[[Expr], Expr]:
 
 def _chain_rule(node: Call, slopes: list[Expr]) -> Expr:
     function, args = node.function, node.args
-    if function == "choose":
-        return call("choose", args[0], *slopes[1:])
+    if function in ("choose", "if"):
+        return call(function, args[0], *slopes[1:])
+    if function in CONDITIONS:
+        return ZERO
+    if function == "pick":
+        return call(function, slopes[0], args[1])
     if function in ("min", "max"):
         found = slopes[0]
         for arg, slope in zip(args[1:], slopes[1:], strict=True):

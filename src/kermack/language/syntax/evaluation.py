@@ -33,6 +33,10 @@ def _pick(keep: Callable[[Value, Value], Value]) -> Callable[..., Value]:
     return lambda *args: reduce(pair, args)
 
 
+def _comparing(test: Callable[[Value, Value], Value]) -> Callable[..., Value]:
+    return lambda a, b: 1.0 * test(np.real(a), np.real(b))
+
+
 def _choose(index: Value, first: Value, *others: Value) -> Value:
     for k, other in enumerate(others, start=1):
         first = np.where(index >= k, other, first)
@@ -68,6 +72,14 @@ _FUNCTIONS: dict[str, Callable[..., Value]] = {
     "min": _pick(np.less_equal),
     "max": _pick(np.greater_equal),
     "choose": _choose,
+    "if": lambda test, then, otherwise: np.where(np.real(test) > 0, then, otherwise),
+    "<": _comparing(np.less),
+    "<=": _comparing(np.less_equal),
+    ">": _comparing(np.greater),
+    ">=": _comparing(np.greater_equal),
+    "and": _comparing(lambda a, b: (a > 0) & (b > 0)),
+    "or": _comparing(lambda a, b: (a > 0) | (b > 0)),
+    "pick": lambda x, k: x[..., [int(k)]] if np.shape(x)[-1:] > (1,) else x,
 }
 
 

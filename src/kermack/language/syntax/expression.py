@@ -34,9 +34,9 @@ class Name:
 class Call:
     """An operator or function applied to its arguments.
 
-    `+` takes any number of terms, and a difference is a sum with `neg`. Two functions are not in
-    the language: `choose(k, a, b, ...)` is its k-th choice, counted from 0, and `mix(x)` is the
-    contact matrix times x.
+    `+` takes any number of terms, and a difference is a sum with `neg`. Three functions are not in
+    the language: `choose(k, a, b, ...)` is its k-th choice, counted from 0, `mix(x)` is the contact
+    matrix times x, and `pick(x, k)` is x as it is in group k.
     """
 
     function: str
@@ -59,6 +59,8 @@ ONE = Number(1.0)
 TIME = "t"
 GROUP = "@group"  # the index of the group, which picks an entry of a list
 
+CONDITIONS = ("<", "<=", ">", ">=", "and", "or")  # each is 1 or 0
+
 _ZERO_AT_ZERO = frozenset(
     ["neg", "sqrt", "abs", "sin", "tan", "asin", "atan", "sinh", "tanh", "floor", "ceil", "mix"]
 )
@@ -66,6 +68,11 @@ _ZERO_AT_ZERO = frozenset(
 
 def is_date(name: str) -> bool:
     return name[0].isdigit()
+
+
+def label_name(label: str) -> str:
+    """The hidden name of a group's position."""
+    return f"@[{label}]"
 
 
 def total(terms: Iterable[Expr]) -> Expr:
@@ -154,7 +161,7 @@ def _fold_zero(node: Expr) -> Expr:
     function, args = node.function, node.args
     if function in ("*", "min") and ZERO in args:
         return ZERO
-    if args[0] == ZERO and (function in _ZERO_AT_ZERO or function in ("/", "^")):
+    if args[0] == ZERO and (function in _ZERO_AT_ZERO or function in ("/", "^", "pick")):
         return ZERO
     if args[0] == ZERO and function in ("exp", "cos", "cosh"):
         return ONE
@@ -164,5 +171,10 @@ def _fold_zero(node: Expr) -> Expr:
         return ZERO
     if function == "+" and all(isinstance(arg, Number) for arg in args):
         return Number(sum(arg.value for arg in args if isinstance(arg, Number)))
-    choices = {"max": args, "choose": args[1:]}.get(function)
+    choices = {"max": args, "choose": args[1:], "if": args[1:]}.get(function)
     return ZERO if choices and all(choice == ZERO for choice in choices) else node
+
+
+def is_switch(node: Expr) -> bool:
+    """Whether it is a function that jumps."""
+    return isinstance(node, Call) and node.function in (*CONDITIONS, "floor", "ceil")

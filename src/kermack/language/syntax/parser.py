@@ -7,15 +7,27 @@ import itertools
 import math
 import re
 import unicodedata
-from functools import cache, lru_cache
+from dataclasses import replace
+from functools import cache, lru_cache, reduce
 from typing import Any
 
 import lark
 
 from kermack.errors import InputError, listing, suggestion
 from kermack.language.syntax.evaluation import ONE_ARGUMENT, evaluate
-from kermack.language.syntax.expression import GROUP, Call, Expr, Name, Number, total
+from kermack.language.syntax.expression import (
+    CONDITIONS,
+    GROUP,
+    TIME,
+    Call,
+    Expr,
+    Name,
+    Number,
+    label_name,
+    total,
+)
 from kermack.language.syntax.place import Place
+from kermack.language.syntax.showing import show
 from kermack.language.syntax.statements import (
     DECLARATIONS,
     PRIOR_ARGUMENTS,
@@ -34,27 +46,39 @@ MOST_DEPTH = 100
 _GRAMMAR = r"""
 ?line: flow | definition | prior | declaration
 flow: NAME ":" move | move
-move: [NAME] _ARROW [NAME] (_AT sum | _BY sum _ON sum)
-definition: NAME "=" sum ("," sum _FROM sum)*
+move: [end] _ARROW [end] (_AT value | _BY value timing)
+end: NAME [LABEL]
+timing: _ON value [_EVERY value] -> on_time | _WHEN value -> on_condition
+definition: NAME "=" value change* [_EVERY value]
+change: "," value _FROM value -> from_time | "," value _WHEN value -> when_true
 prior: NAME "~" NAME "(" sum ("," sum)* ")"
 declaration: NAME ":" NAME ("," NAME)*
 
+?value: all | value _OR all -> either
+?all: test | all _AND test -> both
+?test: sum | sum (COMPARISON sum)+ -> comparison
 sum: term (("+" term) | minus)*
 minus: "-" term
 ?term: signed | term "*" signed -> times | term "/" signed -> over
 ?signed: power | "-" signed -> minus | "+" signed
 ?power: atom | atom ("^" | "**") signed -> power
-?atom: NUMBER -> number | DATE -> date | NAME -> name | "(" sum ")"
-     | NAME "(" sum ("," sum)* ")" -> call | "[" sum ("," sum)* "]" -> entries
+?atom: NUMBER -> number | DATE -> date | NAME -> name | NAME LABEL -> of_group | "(" value ")"
+     | NAME "(" value ("," value)* ")" -> call | "[" value ("," value)* "]" -> entries
 
 _ARROW: "->" | "→"
 _AT.2: /at\b/
 _BY.2: /by\b/
 _ON.2: /on\b/
 _FROM.2: /from\b/
+_WHEN.2: /when\b/
+_EVERY.2: /every\b/
+_AND.2: /and\b/
+_OR.2: /or\b/
+COMPARISON: /<=|>=|<|>|≤|≥/
+LABEL: /\[[^\[\]]+\]/
 DATE.2: /[0-9]{4}-[0-9]{1,2}-[0-9]{1,2}(?![0-9.])/
 NUMBER: /([0-9]+(_[0-9]+)*\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?/
-NAME: /[^\W\d][^\s\x00-\x2f:-@\[-^`{-\x7f→]*(\.\w+)*/
+NAME: /[^\W\d][^\s\x00-\x2f:-@\[-^`{-\x7f→≤≥]*(\.\w+)*/
 %ignore /\s+/
 """
 # Signs that arrive with a formula pasted from a paper: minus, dash, times and the two dots.
@@ -148,11 +172,13 @@ def _advice(before: str, found: str, code: str) -> str:
         return "The brackets do not match."
     if is_flow and not re.search(r"\b(at|by)\b", before):
         return "A flow reads 'S -> I at rate', and a transfer 'S -> R by amount on time'."
-    if is_flow and re.search(r"\bby\b", before) and not re.search(r"\bon\b", code):
-        return "A transfer needs its time: 'S -> R by amount on time'."
+    if is_flow and re.search(r"\bby\b", before) and not re.search(r"\b(on|when)\b", code):
+        return "A transfer needs its time: 'S -> R by amount on time', or 'when' a condition."
+    if "==" in code or "!=" in code:
+        return "A condition has <, <=, > or >=, with 'and' and 'or'."
     if not is_flow and not re.search("[=~]", before):
         return _FORMS
-    if re.search(r"=[^(\[]*,", code) and not re.search(r"\bfrom\b", code):
+    if re.search(r"=[^(\[]*,", code) and not re.search(r"\b(from|when)\b", code):
         return (
             "Write numbers with a decimal point and no thousands mark, a schedule as "
             "'0.5, 0.2 from 30', and a list as [1, 2]."
@@ -220,6 +246,27 @@ class _Builder(lark.visitors.Transformer_NonRecursive):  # type: ignore[type-arg
     def power(self, base: Expr, exponent: Expr) -> Expr:
         return self._call("^", base, exponent)
 
+    def comparison(self, *parts: Any) -> Expr:
+        """A chain such as 10 < t < 20 holds where each of its links does."""
+        signs = (str(sign).replace("≤", "<=").replace("≥", ">=") for sign in parts[1::2])
+        links = map(self._call, signs, parts[:-1:2], parts[2::2])
+        return reduce(self.both, links)
+
+    def both(self, left: Expr, right: Expr) -> Expr:
+        return self._call("and", left, right)
+
+    def either(self, left: Expr, right: Expr) -> Expr:
+        return self._call("or", left, right)
+
+    def of_group(self, token: lark.Token, label: lark.Token) -> Expr:
+        return self._call(
+            "pick", self.name(token), Name(label_name(self._label(label)), self._at(label))
+        )
+
+    def _label(self, token: lark.Token) -> str:
+        """As it was typed, since a label may have a dash."""
+        return self.place.text[token.start_pos : token.end_pos][1:-1].strip()
+
     def entries(self, *entries: Expr) -> Expr:
         return self._call("choose", Name(GROUP, self.place), *entries)
 
@@ -229,8 +276,12 @@ class _Builder(lark.visitors.Transformer_NonRecursive):  # type: ignore[type-arg
             fits, wanted = len(args) == 1, "one argument"
         elif function in ("min", "max"):
             fits, wanted = len(args) > 1, "two or more arguments"
-        elif function == "^":
+        elif function in ("^", "mod"):
             fits, wanted = len(args) == 2, "two arguments"
+        elif function == "if":
+            fits, wanted = len(args) == 3, "a condition and two values"
+        elif len(args) == 1 and isinstance(args[0], Call) and args[0].args[0] == Name(TIME):
+            raise self._delay(token, args[0])
         else:
             known = [*ONE_ARGUMENT, "min", "max"]
             hint = f"A prior is written with '~': name ~ {token}(...)."
@@ -239,22 +290,78 @@ class _Builder(lark.visitors.Transformer_NonRecursive):  # type: ignore[type-arg
             raise self._at(token).error(f"'{token}' is not a function. {hint}")
         if not fits:
             raise self._at(token).error(f"'{token}' takes {wanted}, not {len(args)}.")
+        if function == "mod":
+            turns = self._call("floor", self.over(*args))
+            return total([args[0], self.minus(self.times(args[1], turns))])
         return self._call(function, *args)
 
-    def move(self, source: Any, target: Any, rate: Expr, when: Expr | None = None) -> Any:
-        ends = [self._word(end) if end else None for end in (source, target)]
-        if ends[0] == ends[1]:
+    def _delay(self, token: lark.Token, time: Call) -> InputError:
+        lag = time.args[-1]
+        stay = (
+            show(lag.args[0], least=4)
+            if isinstance(lag, Call) and lag.function == "neg"
+            else "delay"
+        )
+        return self._at(token).error(
+            "A model has no fixed delays. Stages come closest: let people wait in a compartment "
+            f"that they leave at a rate such as 'W / {stay}', and add 'W.stages = 20'. Its stay "
+            "then varies by 22%; with 100 stages, by 10%."
+        )
+
+    def end(self, token: lark.Token, label: lark.Token | None) -> tuple[str, str | None]:
+        return self._word(token), label and self._label(label)
+
+    def on_time(self, time: Expr, period: Expr | None) -> dict[str, Any]:
+        return {"when": time, "period": period}
+
+    def on_condition(self, condition: Expr) -> dict[str, Any]:
+        return {"when": self._condition(condition), "is_triggered": True}
+
+    def _condition(self, expr: Expr) -> Expr:
+        if isinstance(expr, Name) or (isinstance(expr, Call) and expr.function in CONDITIONS):
+            return expr
+        raise self.place.error(
+            "'when' needs a condition, such as 'I > 1000'. For a time, write 'from' or 'on'."
+        )
+
+    def move(self, source: Any, target: Any, rate: Expr, timing: Any = None) -> Flow:
+        (here, first), (there, second) = source or (None, None), target or (None, None)
+        if here and there and second and not first:
+            raise self.place.error(
+                f"Say which group they leave, as in {here}[...] -> {there}[{second}]."
+            )
+        if here == there and (second or first) == first:
             raise self.place.error("A flow needs two different ends, of which one may be left out.")
-        return (*ends, rate, when)
+        route = (first or second, second or first) if first or second else None
+        return Flow(
+            None, here, there, rate, place=self.place, route=route, **timing or {"when": None}
+        )
 
     def flow(self, *parts: Any) -> Flow:
-        source, target, rate, when = parts[-1]
-        name = self._word(parts[0]) if len(parts) == 2 else None
-        return Flow(name=name, source=source, target=target, rate=rate, when=when, place=self.place)
+        found: Flow = parts[-1]
+        return replace(found, name=self._word(parts[0])) if len(parts) == 2 else found
 
-    def definition(self, token: lark.Token, first: Expr, *changes: Expr) -> Definition:
+    def from_time(self, value: Expr, time: Expr) -> tuple[Expr, Expr, bool]:
+        return value, time, False
+
+    def when_true(self, value: Expr, condition: Expr) -> tuple[Expr, Expr, bool]:
+        return value, self._condition(condition), True
+
+    def definition(self, token: lark.Token, first: Expr, *rest: Any) -> Definition:
+        """Beside a trigger, a time is the condition that it has come."""
+        *changes, period = rest
+        is_triggered = any(change[2] for change in changes)
+        if period and (is_triggered or not changes):
+            raise self.place.error(
+                "'every' repeats a schedule of times: 'beta = 0.5, 0.2 from 200 every 365'."
+            )
+        times = (
+            Call(">=", (Name(TIME), at)) if is_triggered and not own else at
+            for _, at, own in changes
+        )
+        values = (first, *(change[0] for change in changes))
         name = self._word(token, dotted=True)
-        return Definition(name, (first, *changes[::2]), changes[1::2], self._at(token))
+        return Definition(name, values, tuple(times), self._at(token), period, is_triggered)
 
     def declaration(self, token: lark.Token, *members: lark.Token) -> Declaration:
         if token not in DECLARATIONS:

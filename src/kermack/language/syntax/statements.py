@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 
 from kermack.language.syntax.expression import Expr, Name
 from kermack.language.syntax.place import Place
@@ -10,7 +11,10 @@ from kermack.language.syntax.place import Place
 
 @dataclass(frozen=True)
 class Flow:
-    """People moved at a total `rate`, or all at once if there is a time `when`."""
+    """People moved at a total `rate`, or all at once if there is a time `when`.
+
+    That comes again after each `period`. If the flow `is_triggered`, `when` is a condition.
+    """
 
     name: str | None
     source: str | None
@@ -18,20 +22,45 @@ class Flow:
     rate: Expr
     when: Expr | None
     place: Place
+    route: tuple[str, str] | None = None  # the groups that it leaves and enters
+    period: Expr | None = None
+    is_triggered: bool = False
+
+    @property
+    def exprs(self) -> tuple[Expr, ...]:
+        return tuple(expr for expr in (self.rate, self.when, self.period) if expr is not None)
+
+    def rewritten(self, rule: Callable[[Expr], Expr]) -> Flow:
+        when, period = (expr and rule(expr) for expr in (self.when, self.period))
+        return replace(self, rate=rule(self.rate), when=when, period=period)
 
     @property
     def label(self) -> str:
-        return self.name or f"{self.source or ''} -> {self.target or ''}".strip()
+        groups = [f"[{label}]" for label in self.route] if self.route else ["", ""]
+        ends = (
+            end + group if end else ""
+            for end, group in zip((self.source, self.target), groups, strict=True)
+        )
+        return self.name or " -> ".join(ends).strip()
 
 
 @dataclass(frozen=True)
 class Definition:
-    """`name = value`. A schedule has a further value for each of its `times`."""
+    """`name = value`. A schedule has a further value for each of its `times`.
+
+    It starts anew after each `period`. If it `is_triggered`, the times are conditions.
+    """
 
     name: str
     values: tuple[Expr, ...]
     times: tuple[Expr, ...]
     place: Place
+    period: Expr | None = None
+    is_triggered: bool = False
+
+    @property
+    def exprs(self) -> tuple[Expr, ...]:
+        return (*self.values, *self.times, *([self.period] if self.period else []))
 
 
 @dataclass(frozen=True)
@@ -71,4 +100,7 @@ PRIOR_ARGUMENTS = {
     "gamma": ("shape", "rate"),
     "beta": ("a", "b"),
 }
-DECLARATIONS = ("infected", "new_infections", "susceptible")
+DECLARATIONS = (
+    *("susceptible", "protected", "infected", "infectious", "removed"),
+    *("tally", "environment", "people", "new_infections"),
+)

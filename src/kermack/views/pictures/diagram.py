@@ -11,7 +11,7 @@ import numpy as np
 
 from kermack.errors import InputError
 from kermack.language.model import Model
-from kermack.language.printing import GREEK, show
+from kermack.language.syntax.showing import GREEK, show
 from kermack.language.syntax.statements import Flow
 from kermack.views.pictures.canvas import BLUE, INK, RED, Axes, Canvas, literal
 
@@ -24,7 +24,7 @@ def draw_diagram(model: Model, canvas: Canvas) -> None:
     structure = model.structure
     if len(structure.compartments) > MOST_COMPARTMENTS:
         raise InputError(f"A diagram is limited to {MOST_COMPARTMENTS} compartments.")
-    labels = _labels(structure.written)
+    labels = _labels([flow for flow in structure.written if flow.source != flow.target])
     cells = _cells(structure.compartments, [ends for ends in labels if all(ends)])
     half = max(0.3, 0.06 * max(map(len, cells)) + 0.12)
     widths = np.full(max(column for column, _ in cells.values()) + 1, 2 * half + 0.9)
@@ -52,7 +52,9 @@ def _labels(flows: Sequence[Flow]) -> dict[tuple[str | None, str | None], str]:
     """One arrow for each pair of ends, with the rate of each flow between them."""
     found: dict[tuple[str | None, str | None], list[str]] = {}
     for flow in flows:
-        text = show(flow.rate) + (f" on {show(flow.when)}" if flow.when else "")
+        text = show(flow.rate)
+        text += f" {'when' if flow.is_triggered else 'on'} {show(flow.when)}" if flow.when else ""
+        text += f" every {show(flow.period)}" if flow.period else ""
         text = re.sub(
             r"[^\W\d_]+", lambda word: _LETTERS.get(word[0], word[0]), text.replace(" * ", " ")
         )

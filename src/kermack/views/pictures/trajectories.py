@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from kermack.analysis.switching import change_times
 from kermack.binding.bound_model import BoundModel
 from kermack.digits import moment, number
 from kermack.errors import InputError
@@ -37,7 +38,7 @@ def plots_of_a_run(
 
 
 def mark_changes(ax: cv.Axes, bound: BoundModel, end: float) -> None:
-    times = np.unique(bound.runs().changes[0, :, 0])
+    times = change_times(bound, end)
     for time in times[(times > bound.model.clock.start) & (times < end)] if len(times) < 12 else ():
         ax.axvline(cv.on_clock(bound.model, time), color=cv.GREY, linestyle=":", linewidth=1)
 

@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from typing import Any
 
 from kermack.analysis.course import Peak
 from kermack.analysis.result import Analysis
 from kermack.digits import at_moment, moment, number, percent
 from kermack.errors import listing
+from kermack.reproduction.undisturbed import period_of
 from kermack.views.pictures.diagram import draw_diagram
 from kermack.views.pictures.trajectories import Drawer, plots_of_a_run
 from kermack.views.summary import Figure, Summary, Table
@@ -26,29 +29,23 @@ def plots(found: Analysis) -> dict[str, Drawer]:
 def summarise(found: Analysis) -> Summary:
     model = found.model
     roles = [
+        ("Susceptible", _having(found, "susceptible")),
+        ("Protected", _having(found, "protected")),
         ("Infected", listing(found.infected)),
         ("Infectious", listing(found.infectious)),
+        ("Removed", _having(found, "removed")),
+        ("Environment", _having(found, "environment")),
+        ("Tally", _having(found, "tally")),
         ("New infections", listing(found.new_infections)),
     ]
+    hosts = {listing(one["compartments"], most=4): one for one in found.populations}
     tables = [
         Table("Equations", (), [(line,) for line in found.equations]),
         Table("Read from the flows", (), [row for row in roles if row[1]]),
         Table("Reproduction and growth", (), _reproduction(found), "<><"),
         Table("Course", (), _course(found), "<><"),
-        Table(
-            "Groups",
-            ("", "population", "infected", "attack rate"),
-            [
-                (
-                    name,
-                    number(g["population"]),
-                    number(g["total_infected"]),
-                    percent(g["attack_rate"], 4),
-                )
-                for name, g in found.groups.items()
-            ],
-            "<>>>",
-        ),
+        _attack_rates("Groups", found.groups),
+        _attack_rates("Host populations", hosts),
         _equilibria(found),
         _approximations(found),
         _conventions(found),
@@ -82,15 +79,45 @@ def summarise(found: Analysis) -> Summary:
     )
 
 
+def _having(found: Analysis, role: str) -> str:
+    return listing(name for name, own in found.roles.items() if own == role)
+
+
+def _attack_rates(title: str, parts: Mapping[str, Mapping[str, Any]]) -> Table:
+    rows = [
+        (
+            name,
+            number(one["population"]),
+            number(one["total_infected"]),
+            percent(one["attack_rate"], 4),
+        )
+        for name, one in parts.items()
+    ]
+    return Table(title, ("", "population", "infected", "attack rate"), rows, "<>>>")
+
+
 def _lead(found: Analysis) -> list[str]:
     model, lead = found.model, []
-    if found.R0 is not None:
+    if found.R0 is not None and len(model.structure.infection.infectious) > len(found.infectious):
+        lead.append(
+            f"R0 is {number(found.R0, 3)} for each passage between people and vectors: one case "
+            f"leads to {number(found.R0**2, 3)} from person to person, where everybody is "
+            "susceptible."
+        )
+    elif found.R0 is not None:
         lead.append(
             f"R0 is {number(found.R0, 3)}: one case infects that many where everybody is "
             "susceptible."
         )
     elif found.R0_formula:
         lead.append(f"R0 = {found.R0_formula}.")
+    if found.R0 is not None and found.bound and period_of(found.bound.system, found.bound.values):
+        lead.append("That is at the mean of the rates over their period.")
+    if found.R_vaccinated is not None:
+        lead.append(
+            "With the model's own protection, such as vaccination, it is "
+            f"{number(found.R_vaccinated, 3)}."
+        )
     if found.epidemic is not None and found.R_effective is not None:
         verdict = "an epidemic occurs" if found.epidemic else "the infection does not grow"
         link = "so" if found.epidemic == (found.R_effective > 1 + 1e-12) else "but"
@@ -116,7 +143,18 @@ def _lead(found: Analysis) -> list[str]:
             if found.attack_rate is not None and found.attack_rate <= 1 and not found.endemic
             else ""
         )
-        lead.append(f"There are {number(found.total_infected, 3)} infections {until}{share}.")
+        apart = [
+            one for one in found.populations if one["compartments"][0] not in model.structure.people
+        ]
+        among = f" among {listing(model.structure.people, most=4)}" if apart else ""
+        lead.append(
+            f"There are {number(found.total_infected, 3)} infections {until}{among}{share}."
+        )
+        lead += [
+            f"Among {listing(one['compartments'], most=4)} there are "
+            f"{number(one['total_infected'], 3)}."
+            for one in apart[:3]
+        ]
     if found.endemic:
         lead.append("The infection stays endemic.")
     if found.herd_immunity and found.R0:
@@ -152,6 +190,7 @@ def _reproduction(found: Analysis) -> list[tuple[str, str, str]]:
     unit = found.model.time_unit
     rows = [
         ("R0", found.R0, f"= {found.R0_formula}" if found.R0_formula else ""),
+        ("Under vaccination", found.R_vaccinated, "without infection, with the protected"),
         ("R effective", found.R_effective, "at the initial state"),
         ("Growth rate", found.growth_rate, f"per {unit}"),
         ("Doubling time", found.doubling_time, f"{unit}s"),

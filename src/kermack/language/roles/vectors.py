@@ -1,20 +1,12 @@
-"""Populations between which nobody moves, and which of them are vectors."""
+"""Which host populations are vectors."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from kermack.language.infection import Infection, backwards, links_of, reach
+from kermack.language.roles.infection import Infection
 from kermack.language.syntax import expression as ex
 from kermack.language.syntax.statements import Flow
-
-
-def infected_populations(flows: Sequence[Flow], infection: Infection) -> list[frozenset[str]]:
-    links = links_of(flows)
-    carriers = (name for name in infection.infected if name not in infection.reservoirs)
-    return list(
-        dict.fromkeys(frozenset(reach([name], links + backwards(links))) for name in carriers)
-    )
 
 
 def find_vectors(flows: Sequence[Flow], infection: Infection) -> frozenset[str]:
@@ -23,7 +15,7 @@ def find_vectors(flows: Sequence[Flow], infection: Infection) -> frozenset[str]:
     Bites are shared among hosts, so only the hosts' number divides the rates of infection. Where no
     number does, the vectors are those who never recover while the hosts do.
     """
-    populations = infected_populations(flows, infection)
+    populations = [frozenset(host.compartments) for host in infection.hosts if not host.is_dead_end]
     infecting = [flows[k] for k in infection.transmission]
     below = (part for flow in infecting for part in ex.factors(flow.rate)[1])
     dividing = set().union(*(part.names for part in below))

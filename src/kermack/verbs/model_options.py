@@ -1,0 +1,58 @@
+"""The options that belong to a model, for the verbs that take no data."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from kermack.binding.driving import with_drivers
+from kermack.binding.opening import open_model
+from kermack.data import dates
+from kermack.data.selection import KINDS, Selection
+from kermack.language.model import Model
+from kermack.language.sources import ModelLike, open_source
+from kermack.units import Clock
+from kermack.verbs.catalogue import VERBS, YIELDING, Flagged
+
+
+def open_with_options(
+    model: ModelLike,
+    settings: tuple[str, ...],
+    values: Mapping[str, Any],
+    *,
+    drivers: Any,
+    words: str = "",
+    **options: Any,
+) -> Model:
+    """Drivers with dates give a model without a start the first of them."""
+    own = of_the_models({"drivers": drivers}, [model], settings)
+    opened = open_model(model, settings, {**values, **own}, **options)
+    if own or drivers is None:
+        return opened
+    opened = with_drivers(
+        opened, drivers.value if isinstance(drivers, Flagged) else drivers, Selection(), words
+    )
+    dated = [driver.times[0] for driver in opened.drivers.values() if driver.dated]
+    if dated and not opened.clock.is_set:
+        return opened.changed(clock=Clock.starting(dates.date_of(min(dated))))
+    return opened
+
+
+def of_the_models(
+    given: Mapping[str, Any], models: Sequence[ModelLike], settings: tuple[str, ...]
+) -> dict[str, Any]:
+    """The keywords that are spelled like a later option, and that a model or a setting mentions."""
+    found = {name: given[name] for name in YIELDING if given.get(name) is not None}
+    found = {n: v for n, v in found.items() if v is not False and not isinstance(v, Flagged)}
+    if not found:
+        return {}
+    flags = {flag.name for flag in VERBS["fit"].flags}
+    texts = [*(open_source(model).text for model in models), *settings]
+    texts += [
+        str(v)
+        for n, v in given.items()
+        if n in KINDS or (isinstance(v, str) and n not in found and n not in flags)
+    ]
+    words = set(re.findall(r"\w+", re.sub("#.*", "", "\n".join(map(str, texts)))))
+    return {name: value for name, value in found.items() if name in words}
