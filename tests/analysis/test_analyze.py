@@ -156,8 +156,7 @@ def test_r0_as_a_setting_and_the_two_conventions():
 def test_what_cannot_be_said_has_its_reason():
     assert "no flow infects" in km.analyze("A -> B at A", A=5).notes[-1]
     imported = km.analyze("sir", "S -> I at 0.001 * S", N=100, beta=1, gamma=0.5, until=50)
-    assert imported.R0 is None
-    assert "no disease-free state" in " ".join(imported.notes)
+    assert "leave out the imported cases" in " ".join(imported.notes)
     assert imported.total_infected > 50
     changing = km.analyze("sir", "beta = 0.5, 0.05 from 10", N=1e4, gamma=0.2)
     assert (changing.R0, changing.peak.time) == pytest.approx((2.5, 10))

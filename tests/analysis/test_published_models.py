@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 
 import kermack as km
 
+# ruff: noqa: E501
 # The lines, with a star on each flow that infects people; the initial sizes; those infected; R0.
 MODELS = {
     "gonorrhoea in two sexes (Lajmanovich and Yorke)": (
@@ -74,7 +75,7 @@ MODELS = {
     ),
     "a virus within its host (Baccam and others)": (
         "*T -> I at 3e-7*T*V; I -> at 3*I; -> V at 400*I; V -> at 5*V",
-        {"T": 1e5, "I": 1}, "I", 3e-7 * 1e5 * 400 / 15,
+        {"T": 1e5 - 1, "I": 1}, "I", 3e-7 * 1e5 * 400 / 15,
     ),
 }  # fmt: skip
 NO_PEOPLE = {"M": "fear that the news spreads (Cui, Sun and Zhu)"}
@@ -88,7 +89,7 @@ def total_by_scipy(kind, flows, sizes, until):
         known = dict(zip(names, y, strict=False))
         known["N"], found = sum(known[name] for name in people), np.zeros(len(y))
         for star, source, target, rate in flows:
-            moved = eval(rate, {}, known)
+            moved = eval(rate, {}, known)  # noqa: S307
             found[:-1] += moved * np.array([(name == target) - (name == source) for name in names])
             found[-1] += moved * bool(star)
         return found

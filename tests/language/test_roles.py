@@ -77,9 +77,9 @@ def test_a_seasonal_r0_is_that_of_the_mean():
 
 
 def test_a_line_corrects_each_part():
-    assert km.analyze(case("waning_vaccine"), "susceptible: S, V", beta=0.5).R0 == pytest.approx(
-        1.8, abs=0.01
-    )
+    assert figures(km.analyze(case("waning_vaccine"), "susceptible: S, V", beta=0.5))[
+        "R0"
+    ] == pytest.approx(1.8, abs=0.01)
     assert km.analyze(case("counter"), "removed: C").total_infected == shown("5829")
     assert km.analyze(case("cholera_water"), "people: S, I, R").total_infected == shown("6420.65")
     deaths = "S -> I at 0.5 * S * I / N\nI -> at 0.2 * I\n-> D at 0.2 * I\nS = 999\nI = 1"

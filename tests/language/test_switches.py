@@ -117,7 +117,7 @@ def test_a_switch_that_chatters_is_named():
 def test_the_new_words_are_still_names():
     text = "S -> I at when * every * S * I / N\nI -> R at if * mod * and * or * drivers * I"
     given = {"when": 1, "if": 0.2, "mod": 1, "and": 1, "or": 1, "every": 0.5, "drivers": 1}
-    assert km.analyze(text, N=1000, **given).R0 == pytest.approx(2.5)
+    assert km.analyze(text, N=1000, **given).to_dict()["R0"] == pytest.approx(2.5)
 
 
 @pytest.mark.parametrize(

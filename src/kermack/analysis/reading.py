@@ -21,7 +21,8 @@ _AGREES = 1e-3
 
 def roles_of(structure: Structure) -> dict[str, str]:
     """Each compartment's role. Those of a host that infects nobody follow from its infections."""
-    infection, found = structure.infection, {}
+    infection = structure.infection
+    found: dict[str, str] = {}
     for host in (host for host in infection.hosts if host.is_dead_end):
         found |= dict.fromkeys(host.compartments, "removed")
         found |= {structure.flows[k].target: "infected" for k in host.infections}
@@ -81,7 +82,7 @@ def misread_threshold(bound: BoundModel) -> Iterator[Notice]:
     now, infection = bound.effective(), bound.model.structure.infection
     number, system = float(now.reproduction_number[0]), now.system
     exposed = {system.flows[k].source for k in system.flows_of(infection.transmission)}
-    healthy = {*exposed, *infection.susceptible, *infection.protected} - set(infection.infected)
+    healthy = {*exposed, *infection.susceptible} - set(infection.infected)
     links = [
         (name, f.target)
         for f in system.flows

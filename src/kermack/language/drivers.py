@@ -36,7 +36,7 @@ class Driver:
         )
 
     def at_start(self, clock: Clock, time_unit: str) -> float:
-        passed = np.searchsorted(self.times_on(clock, time_unit), clock.start, "right")
+        passed = int(np.searchsorted(self.times_on(clock, time_unit), clock.start, "right"))
         return float(self.values[max(passed - 1, 0)])
 
     def note(self, name: str) -> str:
@@ -51,7 +51,8 @@ class Driver:
 
     @staticmethod
     def of_record(record: dict[str, Any]) -> Driver:
-        return Driver(**record | {key: np.array(record[key], float) for key in ("times", "values")})
+        times, values = (np.array(record[key], float) for key in ("times", "values"))
+        return Driver(record["file"], times, values, record["dated"], record["unit"])
 
     def record(self) -> dict[str, Any]:
         return vars(self) | {"times": self.times.tolist(), "values": self.values.tolist()}

@@ -56,7 +56,8 @@ def switches_of(
     events: dict[str, Expr] = {}
     memory: dict[str, Expr] = {}
     first: dict[str, Expr] = {}
-    places, coming = {}, []
+    places: dict[str, Place] = {}
+    coming: list[Expr] = []
 
     def turns_true(condition: Expr, place: Place, may_at_start: bool) -> Expr:
         name = f"@was {len(memory)}"

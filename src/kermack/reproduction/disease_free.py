@@ -27,6 +27,9 @@ def wholly_susceptible(system: System, values: Values, state: np.ndarray) -> np.
         return start
     settled, found = settle(system, values, start)
     settled = _gathered(system, settled, inert_states(system))
+    for host in system.structure.infection.hosts:  # one that dies out has no equilibrium
+        own = positions(system, host.compartments)
+        found &= settled[:, own].sum(axis=(1, 2)) >= start[:, own].sum(axis=(1, 2)) / _VAST
     return np.where(found[:, None, None], settled, start)
 
 

@@ -21,15 +21,25 @@ _SAMPLES = 1460  # of a period: exact for changes on whole days of a year
 
 @lru_cache(maxsize=256)
 def without_imports(system: System) -> System:
-    """Each flow has only that part of its rate which the infected cause."""
+    """Each flow keeps the part of its rate that the infected cause. Newcomers are susceptible."""
     infection = system.structure.infection
     if not infection.imports:
         return system
     infected, flows = set(system.states_of(infection.infected)), list(system.flows)
     for k in system.flows_of(infection.imports):
-        rate = flows[k].rate
-        flows[k] = replace(flows[k], rate=minus(rate, without_carriers(rate, infected)))
-    return replace(system, flows=tuple(flows))
+        flow, imported = flows[k], without_carriers(flows[k].rate, infected)
+        flows[k] = replace(flow, rate=minus(flow.rate, imported))
+        if flow.source is None and _is_open(
+            system, home := infection.homes.get(flow.target or "", ())
+        ):
+            flows.append(replace(flow, target=home[0], rate=imported))
+    added = [None] * (len(flows) - len(system.flows))
+    return replace(system, flows=tuple(flows), origins=(*system.origins, *added))
+
+
+def _is_open(system: System, home: tuple[str, ...]) -> bool:
+    """Whether the susceptible come and go too, as the patients of a ward do."""
+    return bool(home) and any(f.source is None and f.target == home[0] for f in system.flows)
 
 
 @lru_cache(maxsize=256)

@@ -332,7 +332,7 @@ class _Builder(lark.visitors.Transformer_NonRecursive):  # type: ignore[type-arg
             )
         if here == there and (second or first) == first:
             raise self.place.error("A flow needs two different ends, of which one may be left out.")
-        route = (first or second, second or first) if first or second else None
+        route = (str(first or second), str(second or first)) if first or second else None
         return Flow(
             None, here, there, rate, place=self.place, route=route, **timing or {"when": None}
         )
