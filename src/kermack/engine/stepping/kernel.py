@@ -121,7 +121,7 @@ def _make_switches(w: Workspace, t: float) -> int:
         if changing < 0:
             return status
         w.report[r.CULPRIT], w.own[HISTORY] = changing, 0.0
-        adopt(w.shape, t, w.p, w.count, after(w.p, w.count), log, w.options[r.LOG])
+        adopt(w.shape, t, w.p, w.parameters, after(w.p, w.parameters), log, w.options[r.LOG])
         if w.shape[1]:
             status = _transfer(w, w.shape[1], beside(t))
             w.report[r.END] = t
@@ -165,7 +165,7 @@ def _one_run(
         if status != r.DONE or t >= end or (may_end and _is_over(w)):
             break
         stop = min(times[written], changes[3 * k]) if pending else times[written]
-        stop = min(stop, w.p[w.count - 1]) if shape[ADDRESS] else stop
+        stop = min(stop, w.p[w.parameters - 1]) if shape[ADDRESS] else stop
         if w.options[r.SCHEME] == r.GILLESPIE:
             status = run_events(w, t, stop, may_end)
         else:

@@ -26,7 +26,7 @@ class Workspace(NamedTuple):
     size: int
     address: int
     shape: np.ndarray
-    count: int  # of the parameters, which room for their new values follows
+    parameters: int  # how many, which room for their new values follows
     ends: np.ndarray
     stream: np.ndarray
     options: Rows
@@ -56,7 +56,7 @@ def switch_due(w: Workspace, t: float) -> int:
     if w.shape[ADDRESS] == 0:
         return -1
     w.own[TIME] = t
-    return first_change(w.shape, w.own, w.y, w.p, w.count, after(w.p, w.count))
+    return first_change(w.shape, w.own, w.y, w.p, w.parameters, after(w.p, w.parameters))
 
 
 @inner

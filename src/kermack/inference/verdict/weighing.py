@@ -24,6 +24,7 @@ from kermack.inference.verdict.trial import Trial
 
 RULED_OUT = 6.0  # of AIC, behind the best
 FAR_BEHIND = 10.0
+_NINETY_PERCENT = 1.645 / 1.96  # of a 95% interval: what chance adds when it is far behind
 _LEVEL = 2.0  # within which the plainer explanation is favoured
 _MANY = 20  # counts, from which a drift is tried even without signs of one
 _FOR_EACH_COUNT = 0.3  # of AIC, by which smoothing may beat a model that is only a little off
@@ -62,14 +63,17 @@ class Weighing:
     def standing(self) -> dict[Trial, float]:
         """Those not ruled out, each with the share of its interval that counts.
 
-        No counts can rule out every change, so one stands only if it does better than none.
+        No counts can rule out every change, so one stands only if it does better than none. Nor is
+        chance ever ruled out: one lucky outbreak is often fitted better without it.
         """
-        found, best = {self.favoured: 1.0}, min(self.best.score, self.favoured.score)
+        is_smooth = self.as_given and self.as_given.aic < self.best.aic - FAR_BEHIND
+        whole = _NINETY_PERCENT if is_smooth else 1.0
+        found = {self.favoured: 1.0}
         for trial in self.trials:
             if trial.name == CHANGING and trial.score > self.trials[0].score:
                 continue
-            if (left := RULED_OUT - max(trial.score - best, 0.0)) > 0:
-                found[trial] = math.sqrt(left / RULED_OUT)
+            if (left := RULED_OUT - max(trial.score - self.best.score, 0.0)) > 0:
+                found[trial] = whole * math.sqrt(left / RULED_OUT)
         return found
 
     @cached_property
