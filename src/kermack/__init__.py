@@ -31,6 +31,7 @@ _HOMES = {
     "backtest": "verbs.backtest",
     "compare": "verbs.compare",
     "explore": "verbs.explore",
+    "export": "verbs.export",
     "fit": "verbs.fit",
     "forecast": "verbs.forecast",
     "load": "verbs.load",
@@ -66,6 +67,7 @@ if TYPE_CHECKING:
     from kermack.verbs.backtest import backtest as backtest
     from kermack.verbs.compare import compare as compare
     from kermack.verbs.explore import explore as explore
+    from kermack.verbs.export import export as export
     from kermack.verbs.fit import fit as fit
     from kermack.verbs.forecast import forecast as forecast
     from kermack.verbs.load import load as load

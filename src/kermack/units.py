@@ -12,6 +12,7 @@ from kermack.options import flag
 
 # The Julian year, and a twelfth of it.
 DAYS_IN = {"hour": 1 / 24, "day": 1.0, "week": 7.0, "month": 365.25 / 12, "year": 365.25}
+SECONDS_IN_A_DAY = 86_400
 
 When = float | str | dt.date
 
@@ -62,7 +63,9 @@ class Clock:
         if self.origin is None:
             return None
         try:
-            return self.origin + dt.timedelta(seconds=round(time * DAYS_IN[unit] * 86400))
+            return self.origin + dt.timedelta(
+                seconds=round(time * DAYS_IN[unit] * SECONDS_IN_A_DAY)
+            )
         except (OverflowError, ValueError):
             return None
 

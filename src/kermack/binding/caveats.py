@@ -21,6 +21,7 @@ def model_warnings(bound: BoundModel) -> tuple[Notice, ...]:
     if found is None:
         found = capped_stays(bound)
         found += () if structure.groups or bound.obstacle() else _beta_convention(bound)
+    found = bound.model.provenance.warnings + found
     if structure.groups is None:
         return found
     from kermack.language.contacts import reciprocity

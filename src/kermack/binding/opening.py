@@ -44,6 +44,11 @@ def open_model(
         model = model.changed(dynamics=options.one_of("dynamics", dynamics, DYNAMICS), step=None)
     if step is not None:
         model = model.changed(step=options.positive("step", step))
+    if model.dynamics in BY_CHANCE and model.provenance.not_by_chance:
+        raise InputError(
+            f"{model.name} cannot be run by chance: {model.provenance.not_by_chance}. Leave out "
+            "--dynamics."
+        )
     if model.dynamics == "discrete" and not model.step:
         model = model.changed(step=1.0)
     if given.fit_warnings is not None and _in_time(model) != _in_time(given):

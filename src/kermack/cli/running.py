@@ -12,6 +12,7 @@ from typing import Any
 import kermack
 from kermack import files
 from kermack.errors import InputError
+from kermack.language.syntax.notation import has_equation
 from kermack.options import refuse
 from kermack.result import Result
 from kermack.verbs.catalogue import OUTPUT, VERBS, YIELDING, Flagged
@@ -32,20 +33,31 @@ def run(verb: str, words: list[str], options: dict[str, Any], arguments: list[st
     if verb == "explore":
         kermack.explore(*positional, **options)
         return 0
+    if verb == "export":
+        written = kermack.export(*positional, **output, **_flagged(options))
+        print(written if output.get("out", "-") == "-" else f"Wrote {output['out']}.\n", end="")
+        return 0
     named = [
         *words[:2],
         *words[0].split(","),
         *(str(options.get(key, "")) for key in ("over", "contact_matrix", "drivers")),
     ]
     _check_outputs(output, [path for name in named if (path := files.existing(name))])
-    options |= {name: Flagged(options[name]) for name in YIELDING if name in options}
-    result: Result = getattr(kermack, verb)(*positional, **options)
+    result: Result = getattr(kermack, verb)(*positional, **_flagged(options))
     _put_out(result, output, arguments)
     return 130 if any(warning.code == "interrupted" for warning in result.warnings) else 0
 
 
+def _flagged(options: dict[str, Any]) -> dict[str, Any]:
+    return options | {name: Flagged(options[name]) for name in YIELDING if name in options}
+
+
 def _is_setting(word: str) -> bool:
     return bool(re.search(r"[=~→]|->|^\s*\w+:\s", word)) and files.existing(word) is None
+
+
+def _is_model_text(word: str) -> bool:
+    return bool(re.search("->|→", word)) or has_equation(word)
 
 
 def _positional(verb: str, words: list[str]) -> list[Any]:
@@ -56,7 +68,7 @@ def _positional(verb: str, words: list[str]) -> list[Any]:
     rest = list(words)
     for slot in slots:
         # Model text has arrows too, and can only come first.
-        is_text = slot.strip("[]") == "MODEL" and rest and re.search("->|→", rest[0])
+        is_text = slot.strip("[]") == "MODEL" and rest and _is_model_text(rest[0])
         place = (
             0
             if is_text

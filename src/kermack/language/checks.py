@@ -55,7 +55,7 @@ def check_values(model: Specification) -> None:
         if np.any(value < 0) and (is_size or name in structure.rate_factors):
             kind = "a number of people" if is_size else "a factor of a rate"
             raise model.place(name).error(f"'{name}' is {kind}, so it cannot be negative.")
-    for name, place in unused_names(model, ()):
+    for name, place in _unused_by_the_user(model, ()):
         if nearest(name, missing_names(model), _SURELY_A_TYPO):
             raise _unused_error(model, name, place)
     check_priors(model)
@@ -89,7 +89,7 @@ def check_complete(model: Specification, supplied: Collection[str] = ()) -> None
 
 
 def check_used(model: Specification, also_used: Collection[str] = ()) -> None:
-    for name, place in unused_names(model, also_used):
+    for name, place in _unused_by_the_user(model, also_used):
         raise _unused_error(model, name, place)
     _check_lists(model)
     _check_labels(model)
@@ -117,6 +117,14 @@ def unused_names(model: Specification, also_used: Collection[str]) -> Iterable[t
         acts = item.name in used and (item.name != "R0" or _is_mentioned(model, "R0"))
         if not acts and (item.place.line is None or item.times):
             yield item.name, item.place
+
+
+def _unused_by_the_user(
+    model: Specification, also_used: Collection[str]
+) -> list[tuple[str, Place]]:
+    """A setting may take the place of an SBML file's rule, and so of the values in it."""
+    unused = unused_names(model, also_used)
+    return [(name, at) for name, at in unused if not (model.provenance.is_sbml and at.line)]
 
 
 def _is_mentioned(model: Specification, name: str) -> bool:

@@ -29,7 +29,12 @@ def environment(model: Model, values: Values) -> dict[str, Value]:
         found[CONTACTS] = structure.groups.contacts
         if any(name.startswith("@[") for name in structure.mentions):
             found |= {label_name(label): k for k, label in enumerate(structure.groups.labels)}
-    for name, place in structure.mentions.items():
+    return found | times_of_dates(model)
+
+
+def times_of_dates(model: Model) -> dict[str, float]:
+    found = {}
+    for name, place in model.structure.mentions.items():
         if place and is_date(name):
             if model.clock.origin is None:
                 raise place.error(

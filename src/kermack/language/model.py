@@ -10,11 +10,12 @@ import numpy as np
 
 from kermack.errors import InputError
 from kermack.language.drivers import Driver
+from kermack.language.equations.translation import translate
 from kermack.language.groups import Groups
+from kermack.language.provenance import Provenance, Translation
 from kermack.language.settings import overlay, read_settings
 from kermack.language.specification import Specification
 from kermack.language.structure import build_structure
-from kermack.language.syntax.parser import parse_model
 from kermack.language.syntax.statements import Flow
 from kermack.units import Clock, moment
 
@@ -33,7 +34,7 @@ class Model(Specification):
 
         >>> sir.set("gamma ~ uniform(0.1, 1)", beta=1.5, N=763)
         """
-        if not settings and "R0" not in self.values:
+        if not settings and "R0" not in self.values and not self.provenance.renamed:
             merged, inputs = dict(self.values), self.structure.inputs
             for name, value in values.items():
                 if type(value) not in _PLAIN or name not in inputs or not 0 <= value < math.inf:
@@ -47,17 +48,30 @@ class Model(Specification):
         return from_record, (to_record(self),)
 
 
-def from_text(text: str, name: str, groups: Groups | None = None) -> Model:
-    statements = parse_model(text, name)
-    if not any(isinstance(item, Flow) for item in statements):
-        raise InputError(f"{name} has no flows. Add a line such as 'S -> I at beta * S * I / N'.")
+def from_text(
+    text: str, name: str, groups: Groups | None = None, given: frozenset[str] = frozenset()
+) -> Model:
+    """`given` are the names that settings will give values to."""
     comments = []
     for line in text.removeprefix("\ufeff").strip().splitlines():
         if not line.strip().startswith("#"):
             break
         comments.append(line.strip().removeprefix("#").strip())
-    empty = Model(name, build_structure((), (), (), (), None), tuple(comments))
-    return overlay(empty, statements, groups)
+    return from_translation(translate(text, name, given), name, tuple(comments), groups)
+
+
+def from_translation(
+    found: Translation, name: str, comments: tuple[str, ...], groups: Groups | None = None
+) -> Model:
+    if not any(isinstance(item, Flow) for item in found.statements):
+        raise InputError(f"{name} has no flows. Add a line such as 'S -> I at beta * S * I / N'.")
+    empty = Model(name, build_structure((), (), (), (), None), comments)
+    return overlay(empty, found.statements, groups).changed(
+        notes=found.notes,
+        provenance=found.provenance,
+        dynamics="discrete" if found.step else "ode",
+        step=found.step,
+    )
 
 
 def to_record(model: Model) -> dict[str, Any]:
@@ -71,6 +85,7 @@ def to_record(model: Model) -> dict[str, Any]:
         "dynamics": model.dynamics,
         "step": model.step,
         "drivers": {name: driver.record() for name, driver in model.driven.items()},
+        **({} if model.provenance == Provenance() else {"provenance": model.provenance.record()}),
         "groups": groups
         and {
             "labels": list(groups.labels),
@@ -95,4 +110,5 @@ def from_record(record: dict[str, Any]) -> Model:
         dynamics=str(record["dynamics"]),
         step=record["step"] and float(record["step"]),
         drivers={name: Driver.of_record(one) for name, one in record.get("drivers", {}).items()},
+        provenance=Provenance.of_record(record.get("provenance", Provenance().record())),
     )

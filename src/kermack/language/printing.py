@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
+from kermack.language.equations.pairing import flow_name
 from kermack.language.specification import literal
 from kermack.language.structure import Structure
 from kermack.language.syntax.expression import Name
-from kermack.language.syntax.showing import show, signed_sum
-from kermack.language.syntax.statements import Definition
+from kermack.language.syntax.showing import definition_line, show, signed_sum
 
-_MOST_PIECES = 8  # of a schedule; the model's text has them all
+_MOST_PIECES = 8  # of a schedule that is typeset
 
 
 def equations(structure: Structure, step: float | None = None, latex: bool = False) -> list[str]:
@@ -35,17 +37,16 @@ def equations(structure: Structure, step: float | None = None, latex: bool = Fal
         *structure.compartments,
     ):
         lines.append(f"N = {show(structure.quantities['N'], latex)}")
-    lines += [flow.place.code for flow in structure.written if flow.route and not latex]
-    return lines + [_definition(item, latex) for item in defined]
+    if latex:
+        return lines + [definition_line(item, True, _MOST_PIECES) for item in defined]
+    return [*lines, *map(definition_line, defined), *_beside_equations(structure)]
 
 
-def _definition(item: Definition, latex: bool) -> str:
-    word, every = (
-        f" \\text{{ {one} }} " if latex else f" {one} "
-        for one in ("when" if item.is_triggered else "from", "every")
-    )
-    pairs = list(zip(item.values[1:], item.times, strict=True))
-    later = [f", {show(value, latex)}{word}{show(time, latex)}" for value, time in pairs]
-    later[_MOST_PIECES:] = [", ..."] if len(later) > _MOST_PIECES else []
-    later += [every + show(item.period, latex)] if item.period else []
-    return f"{show(Name(item.name), latex)} = {show(item.values[0], latex)}{''.join(later)}"
+def _beside_equations(structure: Structure) -> Iterator[str]:
+    """What no equation says, so that the lines can be read back as the same model."""
+    yield from (flow.place.code for flow in structure.written if flow.route or flow.when)
+    yield from (f"{name}.stages = {count}" for name, count in structure.stages.items())
+    read_as = {flow.name: flow_name(flow.source, flow.target) for flow in structure.flows}
+    for item in structure.declarations:
+        names = dict.fromkeys(read_as.get(one.name, one.name) for one in item.members)
+        yield f"{item.name}: {', '.join(names)}"

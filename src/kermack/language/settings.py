@@ -5,6 +5,7 @@ from __future__ import annotations
 import datetime as dt
 import numbers
 from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,7 +17,7 @@ from kermack.language.specification import Specification, literal
 from kermack.language.structure import Structure, build_structure, compartments_of
 from kermack.language.syntax.evaluation import Value, evaluate
 from kermack.language.syntax.expression import GROUP, TIME, Call, Name
-from kermack.language.syntax.parser import canonical, parse_settings
+from kermack.language.syntax.parser import canonical, parse_line, parse_settings
 from kermack.language.syntax.statements import Declaration, Definition, Flow, Prior, Statement
 from kermack.units import DAYS_IN
 
@@ -51,6 +52,7 @@ def _as_line(name: str, value: Any) -> str:
 def overlay(model: S, layer: Sequence[Statement], groups: Groups | None) -> S:
     """`model` with `layer` on top. What the layer names replaces what the model had."""
     old = model.structure
+    layer = [_with_its_name(item, model.provenance.renamed) for item in layer]
     flows = _merge_flows(old.written, [item for item in layer if isinstance(item, Flow)])
     compartments = compartments_of(flows)
     _refuse_repeats(layer, compartments)
@@ -95,6 +97,14 @@ def overlay(model: S, layer: Sequence[Statement], groups: Groups | None) -> S:
     checks.check_values(new)
     _check_stages(structure, layer)
     return new
+
+
+def _with_its_name(item: Statement, renamed: Mapping[str, str]) -> Statement:
+    """A setting may use the name that a parameter had before it was translated."""
+    if not isinstance(item, Definition | Prior) or item.name not in renamed or not item.place:
+        return item
+    text = item.place.code.replace(item.name, renamed[item.name], 1)
+    return parse_line(replace(item.place, text=text, start=0, end=0))
 
 
 def _key(item: Definition, compartments: Sequence[str]) -> str:

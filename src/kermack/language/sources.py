@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from collections.abc import Iterable
 from functools import cache
 from importlib import resources
 from pathlib import Path
@@ -14,7 +15,8 @@ from kermack.errors import InputError, listing, suggestion
 from kermack.language.fitted import from_a_fit, not_as_fitted
 from kermack.language.model import Model, from_record, from_text
 from kermack.language.settings import overlay, read_settings
-from kermack.language.syntax.parser import MOST_CHARACTERS
+from kermack.language.syntax.notation import has_equation
+from kermack.language.syntax.parser import MOST_CHARACTERS, canonical
 from kermack.result import Notice
 
 ModelLike = Any  # a Model, a result with a `model`, a built-in name, a path, or model text
@@ -24,7 +26,10 @@ def open_source(
     source: ModelLike, /, *settings: str, contact_matrix: Any = None, **values: Any
 ) -> Model:
     """The model that `source` names, with settings and groups laid over it."""
-    found = source if isinstance(source, Model) else _open(source)
+    if isinstance(source, str) and has_equation(source):  # a command has one in each word
+        source = "\n".join([source, *(line for line in settings if has_equation(str(line)))])
+        settings = tuple(line for line in settings if not has_equation(str(line)))
+    found = source if isinstance(source, Model) else _open(source, _given(settings, values))
     if contact_matrix is None:
         return found.set(*settings, **values) if settings or values else found
     from kermack.language.contacts import read_groups
@@ -64,21 +69,26 @@ def built_in(name: str) -> str:
     return texts[name.lower()]
 
 
-def _open(source: ModelLike) -> Model:
+def _given(settings: Iterable[str], values: Iterable[str]) -> frozenset[str]:
+    named = (found[1] for line in settings if (found := re.match(r"\s*(\w+)", str(line))))
+    return frozenset(map(canonical, (*named, *values)))
+
+
+def _open(source: ModelLike, given: frozenset[str]) -> Model:
     if isinstance(own := getattr(source, "model", None), Model):
         return own
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A model is a name, a path or model text, not {type(source).__name__}.")
     path = None if "\n" in os.fspath(source) else files.existing(source)
     if path and not path.is_dir():
-        return _from_file(path).changed(sources=(path.resolve(),))
+        return _from_file(path, given).changed(sources=(path.resolve(),))
     text = os.fspath(source)
-    if re.search("->|→|\n", text):
-        return from_text(text, "model")
+    if re.search("->|→|\n", text) or has_equation(text):
+        return _from_any_text(text, "model", given)
     return from_text(built_in(text), text.lower())
 
 
-def _from_file(path: Path) -> Model:
+def _from_file(path: Path, given: frozenset[str]) -> Model:
     try:
         with path.open("rb") as file:
             raw = file.read(4 * MOST_CHARACTERS + 1)
@@ -92,7 +102,15 @@ def _from_file(path: Path) -> Model:
             ]
             fitted = from_record(document["fitted_model"])
             return from_a_fit(fitted, warnings, document["data"]["unit"])
-    return from_text(_decode(raw, path), path.name)
+    return _from_any_text(_decode(raw, path), path.name, given)
+
+
+def _from_any_text(text: str, name: str, given: frozenset[str]) -> Model:
+    if not text.lstrip("\ufeff \t\r\n").startswith("<"):
+        return from_text(text, name, given=given)
+    from kermack.language.sbml.reading import from_sbml
+
+    return from_sbml(text, name)
 
 
 def _decode(raw: bytes, path: Path) -> str:

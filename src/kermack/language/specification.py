@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from kermack.language.drivers import Driver
+from kermack.language.provenance import Provenance
 from kermack.language.structure import Structure
 from kermack.language.syntax.evaluation import Value
 from kermack.language.syntax.place import Place
@@ -38,6 +39,7 @@ class Specification:
     )
     notes: tuple[str, ...] = ()  # what that fit leaves to be kept in mind
     drivers: Mapping[str, Driver] = field(default_factory=dict)  # every column that was offered
+    provenance: Provenance = field(default_factory=Provenance)
 
     @property
     def driven(self) -> dict[str, Driver]:

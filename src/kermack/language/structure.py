@@ -213,7 +213,7 @@ def build_structure(
     _check_names(written, definitions, compartments)
     sized = {item.name: item for item in definitions if _is_size(item, definitions, compartments)}
     named = {item.name: item for item in definitions if sized.get(item.name) is not item}
-    stated, open_ended = _stated(declarations, written, compartments), _write_out(named, {})
+    stated, open_ended = _stated(declarations, written, compartments), write_out(named, {})
     flows = _inlined(written, ex.substituter(open_ended))
     _check_flows(flows, compartments)
     flows = paired(flows, compartments, {*stated.get("tally", ()), *stated.get("environment", ())})
@@ -237,7 +237,7 @@ def build_structure(
             else flow
             for k, flow in enumerate(flows)
         )
-    at_start = _write_out({name: item for name, item in named.items() if name != "N"} | sized, {})
+    at_start = write_out({name: item for name, item in named.items() if name != "N"} | sized, {})
     timed = [item for item in named.values() if not item.is_triggered]
     return Structure(
         written=written,
@@ -269,7 +269,7 @@ def _is_size(item: Definition, others: Iterable[Definition], compartments: tuple
     return not needs.keys() & set(compartments)
 
 
-def _write_out(definitions: Mapping[str, Definition], known: Mapping[str, Expr]) -> dict[str, Expr]:
+def write_out(definitions: Mapping[str, Definition], known: Mapping[str, Expr]) -> dict[str, Expr]:
     """Each definition without the names of the others, in the order of their needs."""
     needs = {
         name: sorted(

@@ -82,9 +82,7 @@ class System:
     def draining(self) -> tuple[int, ...]:
         """The flows whose rate would go on with an empty source."""
         return tuple(
-            k
-            for k, flow in enumerate(self.flows)
-            if flow.source and flow.when is None and not ex.vanishes(flow.rate, [flow.source])
+            k for k, flow in enumerate(self.flows) if flow.when is None and flow.may_overdraw
         )
 
 

@@ -17,6 +17,7 @@ from kermack.language.model import Model
 from kermack.options import one_of, positive, refuse
 from kermack.result import Notice
 from kermack.simulation import grid
+from kermack.simulation.from_sbml import refuse_overdrawing
 from kermack.simulation.result import Trajectories
 from kermack.workers import progress
 
@@ -78,6 +79,8 @@ def _solved(bound: BoundModel, times: np.ndarray, method: Method, workers: int) 
             solution, warnings = solve(system, runs, times, method, workers, advance), ()
     if solution.failures == bound.count:
         raise_failure(system, runs, solution)
+    if bound.model.provenance.is_sbml and method.scheme == "ode":
+        refuse_overdrawing(bound, times[-1])
     if solution.failures:
         failed = np.flatnonzero(solution.report[:, r.STATUS] != r.DONE)
         first = failure(

@@ -17,6 +17,7 @@ from kermack.language.model import Model
 from kermack.language.structure import Structure
 from kermack.language.system import lower
 from kermack.result import Notice, Result
+from kermack.simulation.from_sbml import other_species
 
 if TYPE_CHECKING:
     from kermack.simulation.outbreaks import Outbreaks
@@ -119,9 +120,10 @@ class Simulation(Result):
         if dates := self.model.clock.dates(self.runs.times, self.model.time_unit):
             found["date"] = np.tile(np.array(dates, object), runs * width)
         kind = int if self.runs.outbreaks else float
-        return found | {
-            name: values[..., k].astype(kind).ravel() for k, name in enumerate(self.columns)
-        }
+        found |= {name: values[..., k].astype(kind).ravel() for k, name in enumerate(self.columns)}
+        if self.model.provenance.species:
+            found |= other_species(self.bound, self.runs.times, values)
+        return found
 
     def _content(self) -> dict[str, Any]:
         model = self.model

@@ -271,6 +271,15 @@ VERBS = {
             *OUTPUT,
         ),
     ),
+    "export": Verb(
+        "MODEL [SETTING ...]",
+        "Write a model or a saved fit as model text or as SBML.",
+        "seir N=1e6 I=10 R0=2.5 sigma=1/3 gamma=1/5 --out seir.xml",
+        (
+            Flag("out", str, "FILE", "A .model, .xml or .sbml file. Default: print model text."),
+            *(flag for flag in MODEL if flag.name not in ("dynamics", "step")),
+        ),
+    ),
     "explore": Verb(
         "[MODEL] [DATA] [SETTING ...]",
         "Open a page with sliders, in the browser.",

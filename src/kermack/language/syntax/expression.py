@@ -75,6 +75,16 @@ def label_name(label: str) -> str:
     return f"@[{label}]"
 
 
+def number(value: float) -> Expr:
+    """As the parser would give it, with any sign apart."""
+    return Call("neg", (Number(-value),)) if value < 0 else Number(value + 0.0)
+
+
+def remainder(value: Expr, period: Expr) -> Call:
+    turns = Call("floor", (Call("/", (value, period)),))
+    return Call("+", (value, Call("neg", (Call("*", (period, turns)),))))
+
+
 def total(terms: Iterable[Expr]) -> Expr:
     args = tuple(terms)
     return Call("+", args) if len(args) > 1 else args[0] if args else ZERO

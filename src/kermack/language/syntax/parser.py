@@ -24,8 +24,10 @@ from kermack.language.syntax.expression import (
     Name,
     Number,
     label_name,
+    remainder,
     total,
 )
+from kermack.language.syntax.notation import head_of, plain_lines
 from kermack.language.syntax.place import Place
 from kermack.language.syntax.showing import show
 from kermack.language.syntax.statements import (
@@ -82,7 +84,7 @@ NAME: /[^\W\d][^\s\x00-\x2f:-@\[-^`{-\x7f→≤≥]*(\.\w+)*/
 %ignore /\s+/
 """
 # Signs that arrive with a formula pasted from a paper: minus, dash, times and the two dots.
-_PASTED = str.maketrans("\u2212\u2013\u00d7\u00b7\u22c5", "--***")
+PASTED = str.maketrans("\u2212\u2013\u00d7\u00b7\u22c5\u2217\u2219", "--*****")
 _SUBSCRIPTS = str.maketrans("₀₁₂₃₄₅₆₇₈₉", "0123456789")
 _ALIASES = {"ln": "log", "arcsin": "asin", "arccos": "acos", "arctan": "atan", "pow": "^"}
 # Dates in other spellings, which would pass for arithmetic.
@@ -92,7 +94,12 @@ _NOT_ISO = re.compile(
     rf"|{_YEAR}(?:([/.]){_PART}\3{_PART}|-[01]\d|/0\d|[01]\d[0-3]\d))(?![-\w./])"
     rf"|=\s*(?P<value>\d\d([-/])\d\d\5{_YEAR}|{_YEAR}/\d\d/\d\d)\s*$"
 )
-_FORMS = "A line is a flow (S -> I at rate), a value (name = 2) or a prior (name ~ normal(2, 1))."
+FUNCTIONS = frozenset((*ONE_ARGUMENT, *_ALIASES, "min", "max", "mod", "if"))
+WORDS = frozenset(("at", "by", "on", "from", "when", "every", "and", "or"))
+_FORMS = (
+    "A line is a flow (S -> I at rate), an equation (dS/dt = ...), a value (name = 2) or a prior "
+    "(name ~ normal(2, 1))."
+)
 
 
 @cache
@@ -100,8 +107,7 @@ def _parser() -> lark.Lark:
     return lark.Lark(_GRAMMAR, parser="lalr", start=["line", "sum"], maybe_placeholders=True)
 
 
-@lru_cache(maxsize=256)
-def parse_model(text: str, source: str) -> tuple[Statement, ...]:
+def lines_of(text: str, source: str) -> list[Place]:
     lines = re.split(r"\r\n|\r|\n", text.removeprefix("\ufeff"))
     if len(text) > MOST_CHARACTERS or len(lines) > MOST_LINES:
         raise InputError(
@@ -109,17 +115,32 @@ def parse_model(text: str, source: str) -> tuple[Statement, ...]:
             f"{MOST_LINES:,} lines. Is it a data file?"
         )
     places = (Place(source, number, line) for number, line in enumerate(lines, start=1))
-    return tuple(_parse(place, "line") for place in places if place.code)
+    return [line for place in places if place.code for line in plain_lines(place)]
 
 
 @lru_cache(maxsize=256)
 def parse_settings(text: str) -> tuple[Statement, ...]:
     places = (Place("setting", None, line) for line in text.splitlines())
-    return tuple(_parse(place, "line") for place in places if place.code)
+    return tuple(parse_line(line) for one in places if one.code for line in plain_lines(one))
+
+
+def parse_line(place: Place) -> Statement:
+    if head_of(place.code):
+        raise place.error(
+            "An equation belongs in the model's own text, with the others. As a setting, write "
+            "a flow, such as 'I -> D at alpha * I'."
+        )
+    statement: Statement = _parse(place, "line")
+    return statement
 
 
 def parse_expression(text: str, source: str) -> Expr:
     expr: Expr = _parse(Place(source, None, text), "sum")
+    return expr
+
+
+def parse_right_side(place: Place, start: int) -> Expr:
+    expr: Expr = _parse(place, "sum", start)
     return expr
 
 
@@ -128,8 +149,8 @@ def canonical(name: str) -> str:
     return name if name.isascii() else unicodedata.normalize("NFKC", name)
 
 
-def _parse(place: Place, start: str) -> Any:
-    code = place.text.split("#")[0].translate(_PASTED)
+def _parse(place: Place, start: str, skipped: int = 0) -> Any:
+    code = place.text.split("#")[0].translate(PASTED)
     if len(code) > MOST_LINE_CHARACTERS:
         raise place.error(f"A line is limited to {MOST_LINE_CHARACTERS:,} characters.")
     if max(itertools.accumulate((c in "([") - (c in ")]") for c in code), default=0) > MOST_DEPTH:
@@ -141,7 +162,9 @@ def _parse(place: Place, start: str) -> Any:
             "arithmetic, put spaces around each sign."
         )
     try:
-        return _Builder(place).transform(_parser().parse(code, start=start))
+        return _Builder(place).transform(
+            _parser().parse(" " * skipped + code[skipped:], start=start)
+        )
     except lark.UnexpectedInput as error:
         raise _syntax_error(place, code, error) from None
     except lark.exceptions.VisitError as error:
@@ -291,8 +314,7 @@ class _Builder(lark.visitors.Transformer_NonRecursive):  # type: ignore[type-arg
         if not fits:
             raise self._at(token).error(f"'{token}' takes {wanted}, not {len(args)}.")
         if function == "mod":
-            turns = self._call("floor", self.over(*args))
-            return total([args[0], self.minus(self.times(args[1], turns))])
+            return self._call("+", *remainder(*args).args)
         return self._call(function, *args)
 
     def _delay(self, token: lark.Token, time: Call) -> InputError:

@@ -6,6 +6,7 @@ import math
 import re
 
 from kermack.language.syntax.expression import CONDITIONS, Call, Expr, Name, Number, is_date
+from kermack.language.syntax.statements import Declaration, Definition, Flow, Statement
 
 GREEK = dict(
     zip(
@@ -71,7 +72,11 @@ def latex_name(name: str) -> str:
 def show(expr: Expr, latex: bool = False, least: int = -9) -> str:
     """In brackets if it binds less tightly than `least`."""
     if isinstance(expr, Number):
-        text = ("\\pi" if latex else "pi") if expr.value == math.pi else f"{expr.value:.10g}"
+        text = f"{expr.value:.10g}"
+        if expr.value == math.pi:
+            text = "\\pi" if latex else "pi"
+        elif not latex and float(text) != expr.value:  # text is read back
+            text = repr(float(expr.value))
         return re.sub(r"e\+?(-?)0*(\d+)", r" \\times 10^{\1\2}", text) if latex else text
     if isinstance(expr, Name):
         return latex_name(expr.name) if latex and not is_date(expr.name) else expr.name
@@ -121,3 +126,36 @@ def signed_sum(terms: list[tuple[int, Expr]], latex: bool) -> str:
         text += (" + " if sign > 0 else " - ") if text else ("-" if sign < 0 else "")
         text += show(term, latex, 2 if sign > 0 else 3)
     return text or "0"
+
+
+def definition_line(item: Definition, latex: bool = False, most: int | None = None) -> str:
+    """With no more than `most` of a schedule's changes."""
+    word, every = (
+        f" \\text{{ {one} }} " if latex else f" {one} "
+        for one in ("when" if item.is_triggered else "from", "every")
+    )
+    pairs = list(zip(item.values[1:], item.times, strict=True))
+    later = [f", {show(value, latex)}{word}{show(time, latex)}" for value, time in pairs[:most]]
+    later += [", ..."] if len(later) < len(pairs) else []
+    later += [every + show(item.period, latex)] if item.period else []
+    return f"{show(Name(item.name), latex)} = {show(item.values[0], latex)}{''.join(later)}"
+
+
+def flow_line(flow: Flow) -> str:
+    """For a flow within one group."""
+    ends = f"{flow.source or ''} -> {flow.target or ''}".strip()
+    text = f"{flow.name}: {ends}" if flow.name else ends
+    if flow.when is None:
+        return f"{text} at {show(flow.rate)}"
+    text += f" by {show(flow.rate)} {'when' if flow.is_triggered else 'on'} {show(flow.when)}"
+    return f"{text} every {show(flow.period)}" if flow.period else text
+
+
+def statement_line(item: Statement) -> str:
+    if isinstance(item, Flow):
+        return flow_line(item)
+    if isinstance(item, Definition):
+        return definition_line(item)
+    if isinstance(item, Declaration):
+        return f"{item.name}: {', '.join(member.name for member in item.members)}"
+    return f"{item.name} ~ {item.family}({', '.join(map(repr, item.arguments))})"

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
-from kermack.language.syntax.expression import Expr, Name
+from kermack.language.syntax.expression import Expr, Name, vanishes
 from kermack.language.syntax.place import Place
 
 
@@ -29,6 +29,11 @@ class Flow:
     @property
     def exprs(self) -> tuple[Expr, ...]:
         return tuple(expr for expr in (self.rate, self.when, self.period) if expr is not None)
+
+    @property
+    def may_overdraw(self) -> bool:
+        """Whether it would go on with an empty source."""
+        return self.source is not None and not vanishes(self.rate, [self.source])
 
     def rewritten(self, rule: Callable[[Expr], Expr]) -> Flow:
         when, period = (expr and rule(expr) for expr in (self.when, self.period))

@@ -1,0 +1,1 @@
+"""Writing a model out, as lines that stand on their own."""

@@ -1,0 +1,36 @@
+"""What a model keeps of the equations or the SBML file that it was translated from."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from kermack.language.syntax.statements import Statement
+from kermack.result import Notice
+
+
+@dataclass(frozen=True)
+class Provenance:
+    warnings: tuple[Notice, ...] = ()
+    renamed: Mapping[str, str] = field(default_factory=dict)  # a setting's name, and what it sets
+    not_by_chance: str | None = None  # why the flows, taken as events, would mean something else
+    species: Mapping[str, str] = field(default_factory=dict)  # further columns of a run's table
+    is_sbml: bool = False
+
+    def record(self) -> dict[str, Any]:
+        return vars(self) | {"warnings": [[one.code, one.message] for one in self.warnings]}
+
+    @staticmethod
+    def of_record(record: dict[str, Any]) -> Provenance:
+        warnings = tuple(Notice(*one) for one in record["warnings"])
+        return Provenance(**record | {"warnings": warnings})
+
+
+class Translation(NamedTuple):
+    """Lines of the language, and what they leave unsaid. Difference equations have a `step`."""
+
+    statements: tuple[Statement, ...]
+    notes: tuple[str, ...] = ()
+    provenance: Provenance = Provenance()
+    step: float | None = None
