@@ -44,6 +44,34 @@ def published_error(path, expected):
     return float(np.max(abs(found - own.value) / own.largest.clip(lower=1e-300)))
 
 
+def own_reproduction_number(path):
+    """By libRoadRunner's rates and finite differences. Only the lists of names are Kermack's."""
+    import roadrunner
+
+    found = km.analyze(path)
+    runner = roadrunner.RoadRunner(str(path))
+    model, matrix = runner.model, pd.DataFrame(np.array(runner.getFullStoichiometryMatrix()))
+    matrix.index, infected = runner.getFullStoichiometryMatrix().rownames, list(found.infected)
+    susceptible = [name for name, role in found.roles.items() if role == "susceptible"]
+    people = [name for name, role in found.roles.items() if role not in ("tally", "environment")]
+    is_new = (matrix.loc[infected].min() >= 0) & (matrix.drop(infected).min() < 0)
+    sizes = {name: model[name] for name in people}
+    for name in people:
+        model[name] = sizes[name] if name in susceptible else 0.0
+    if (matrix.loc[susceptible].max().gt(0) & matrix.min().eq(0)).any():  # there are births
+        runner.simulate(0, 1e7, 2)
+    else:
+        model[susceptible[0]] = sum(sizes.values())
+    step, slopes, rest = 1e-7 * model[susceptible[0]], [], model.getReactionRates()
+    for name in infected:
+        model[name] = step
+        slopes.append((model.getReactionRates() - rest) / step)
+        model[name] = 0.0
+    moves, slopes = matrix.loc[infected], np.transpose(slopes)
+    new, onward = (moves * is_new).to_numpy() @ slopes, (moves * ~is_new).to_numpy() @ slopes
+    return found.R0, max(abs(np.linalg.eigvals(new @ np.linalg.inv(-onward))))
+
+
 def settings_of(path):
     text = path.with_name(path.name.replace("sbml-l3v2.xml", "settings.txt")).read_text()
     pairs = (line.partition(":") for line in text.splitlines())
@@ -125,9 +153,10 @@ def main(folder):
     expected = pd.read_csv(folder / "biomodels" / "expected.csv")
     for path in sorted((folder / "biomodels").glob("*.xml")):
         try:
-            print(f"{path.name}: {published_error(path, expected):.1e}", flush=True)
-        except km.KermackError as error:
-            print(error)
+            print(f"{path.name}: {published_error(path, expected):.1e}", end="; ")
+            print("R0 {} beside {}".format(*own_reproduction_number(path)), flush=True)
+        except (km.KermackError, IndexError, np.linalg.LinAlgError) as error:
+            print(f"no R0 to compare ({error})")
     for kind, pattern in (("Semantic", "[0-9]*.xml"), ("Stochastic", "stochastic-*.xml")):
         found = {path.name: outcome(path) for path in sorted((folder / "suite").glob(pattern))}
         wrong = [name for name in found if found[name] == "WRONG"]

@@ -9,8 +9,8 @@ import kermack as km
 
 def test_the_public_names_are_these():
     verbs = (
-        "analyze backtest compare explore fit forecast load model models plot read report "
-        "scenarios simulate sweep theory"
+        "analyze backtest compare explore export fit forecast load model models plot read "
+        "report scenarios simulate sweep theory"
     )
     types = (
         "Analysis Backtest Comparison Fit Forecast Model Reading Regions Result Scenarios "

@@ -93,7 +93,7 @@ def test_a_reading_that_the_dynamics_contradict_is_withheld():
     )
     found = km.analyze(text, "infected: I", N=1000, I=1, A=1)
     assert (found.R0, found.warnings[0].code) == (None, "misread-model")
-    twice = km.analyze("seir", "new_infections: infection, onset", N=1000, R0=2, sigma=1, gamma=1)
+    twice = km.analyze("seir", "new_infections: infection, onset", N=1000, beta=2, sigma=1, gamma=1)
     assert (twice.total_infected, twice.warnings[0].code) == (None, "misread-model")
 
 
@@ -173,3 +173,8 @@ def test_the_way_a_model_is_written_changes_nothing(rewrite):
         assert outcome(*rewrite(flows, values, rng)) == pytest.approx(
             outcome(flows, values), rel=1e-6
         ), seed
+
+
+def test_a_switch_that_stops_transmission_hides_no_infection():
+    lines = ("beta = 0.5 * (1 - closed)", "closed = 0, 1 from 30")
+    assert pytest.approx(2.5) == km.analyze("sir", *lines, N=1000, gamma=0.2).R0

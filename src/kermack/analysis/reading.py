@@ -25,8 +25,8 @@ def roles_of(structure: Structure) -> dict[str, str]:
     found: dict[str, str] = {}
     for host in (host for host in infection.hosts if host.is_dead_end):
         found |= dict.fromkeys(host.compartments, "removed")
-        found |= {structure.flows[k].target: "infected" for k in host.infections}
-        found |= {structure.flows[k].source: "susceptible" for k in host.infections}
+        found |= {str(structure.flows[k].target): "infected" for k in host.infections}
+        found |= {str(structure.flows[k].source): "susceptible" for k in host.infections}
     for role, names in (
         ("susceptible", infection.susceptible),
         ("protected", infection.protected),

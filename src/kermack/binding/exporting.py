@@ -33,7 +33,8 @@ def exported(model: Model, ending: str) -> str:
 def _with_sizes(model: Model) -> tuple[Model, Values | None]:
     """With R0 solved, and the initial sizes as a run has them, if any size is given."""
     structure = model.structure
-    given = {*model.values, *structure.sizes} & {"N", *structure.compartments}
+    given = {*model.values, *structure.sizes} & {"N", *structure.infection.susceptible}
+    given -= {name for name, size in structure.sizes.items() if "N" in size.names}
     is_solved = checks.sets_reproduction_number(model) and "R0" in model.values
     if not (given or structure.groups or is_solved):
         return model, None

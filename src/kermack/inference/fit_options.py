@@ -110,6 +110,11 @@ class FitOptions:
         )
         return replace(self, series=tuple(series))
 
+    def renamed(self, names: Mapping[str, str]) -> FitOptions:
+        """With the names that a translated model has for those of its file."""
+        estimate = tuple(names.get(name, name) for name in self.estimate)
+        return replace(self, estimate=estimate, vary=self.vary and names.get(self.vary, self.vary))
+
     @property
     def kinds(self) -> dict[str, str]:
         return {column: kind for column, kind, _ in self.series}

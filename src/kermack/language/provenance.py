@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 from kermack.language.syntax.statements import Statement
@@ -24,7 +24,7 @@ class Provenance:
     @staticmethod
     def of_record(record: dict[str, Any]) -> Provenance:
         warnings = tuple(Notice(*one) for one in record["warnings"])
-        return Provenance(**record | {"warnings": warnings})
+        return replace(Provenance(**record), warnings=warnings)
 
 
 class Translation(NamedTuple):

@@ -53,10 +53,12 @@ def check_columns(model: Model, columns: Mapping[str, np.ndarray], option: str) 
     structure = model.structure
     known = sorted({*structure.inputs, *([] if structure.infection.problem else ["R0"])})
     for name, values in columns.items():
-        if name not in known:
+        if name not in known or name in model.provenance.renamed:
             hint = suggestion(name, known) or f" It can be {listing(known, 'or')}."
             if name in (*structure.quantities, *structure.sizes):
                 hint = " It is defined by an expression or a schedule: vary a name in that."
+            if name in model.provenance.renamed:
+                hint = f" The file's {name} is called {model.provenance.renamed[name]}."
             raise InputError(f"{option} has '{name}', which takes no number in this model.{hint}")
         is_positive = name in (*structure.rate_factors, *structure.compartments, "N", "R0")
         least, most = values.min(), values.max()

@@ -174,9 +174,8 @@ class FitRequest:
     def _task(self, model: Model, counts: Counts, constants: Mapping[str, float]) -> FitTask:
         model = model.set(**{name: constants[column] for name, column in self.set_from})
         is_stated = self.model_options["start"] is not None
-        return FitTask(
-            model, counts.noting(*self.notes), self.options.for_columns(counts.columns), is_stated
-        )
+        options = self.options.for_columns(counts.columns).renamed(model.provenance.renamed)
+        return FitTask(model, counts.noting(*self.notes), options, is_stated)
 
     def _wanted(self, data: DataLike) -> dict[str, str | None]:
         if not self.options.series:

@@ -21,7 +21,7 @@ def test_growth_alone_does_not_determine_r0():
     )
     assert re.search("trade off.*growth rate.*Give gamma a value", fit.warnings[0].message)
     fixed = km.fit("sir", TOTALS, N=1.4e9, gamma=0.2, cumulative="total")
-    assert (fixed.derived["R0"].estimate, codes(fixed)) == (shown("2.956"), set())
+    assert (fixed.derived["R0"].estimate, codes(fixed)) == (shown("2.956"), {"extrapolated"})
     for kind in ("prevalence", "incidence"):
         assert "looks-cumulative" in codes(
             km.fit("sir", TOTALS, N=1.4e9, gamma=0.2, **{kind: "total"})

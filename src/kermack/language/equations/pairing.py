@@ -57,8 +57,10 @@ class Pairing:
         self._take_shares()
         self.left = self._left_over()
         for term in self.left:
-            ends = (None, term.compartment) if term.sign > 0 else (term.compartment, None)
-            self.moves.append(Move(*ends, term.rate))
+            own = term.compartment
+            self.moves.append(
+                Move(None, own, term.rate) if term.sign > 0 else Move(own, None, term.rate)
+            )
 
     def _losses(self, any_source: bool = False) -> list[Term]:
         """First those that stop when their compartment is empty."""

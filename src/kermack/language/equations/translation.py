@@ -34,7 +34,7 @@ def translate(text: str, source: str, given: frozenset[str] = frozenset()) -> Tr
     if not heads:
         return Translation(tuple(map(parse_line, lines)))
     others = [line for line in lines if not head_of(line.text)]
-    defined = {canonical(found[1]) for line in others if (found := _DEFINITION.match(line.text))}
+    defined = {canonical(match[1]) for line in others if (match := _DEFINITION.match(line.text))}
     vocabulary = Vocabulary(
         frozenset(heads), given | defined, [line.text[head.end :] for head, line in heads.values()]
     )

@@ -52,9 +52,10 @@ class Spread:
     def lines(self) -> list[Flow | Definition]:
         flows = [flow for _, flow in self.flows]
         sizes = list(self._sizes())
-        exprs = (expr for item in (*flows, *self.defined, *sizes) for expr in item.exprs)
+        lines: list[Flow | Definition] = [*flows, *self.defined, *sizes]
+        exprs = (expr for item in lines for expr in item.exprs)
         used = ex.total(exprs).names - {item.name for item in sizes}
-        return [*flows, *self.defined, *sizes, *(v for n, v in self.values.items() if n in used)]
+        return [*lines, *(v for n, v in self.values.items() if n in used)]
 
     def roles(self) -> Iterator[Declaration]:
         for item in self.structure.declarations:

@@ -21,7 +21,7 @@ def find_carriers(
 ) -> set[str]:
     """`named` are the flows that are stated to be the new infections, if any are."""
     driven = [k for k, flow in enumerate(flows) if flow.source and flow.target and drivers[k]]
-    contacts = list(named) or driven
+    contacts = [k for k in named if drivers[k]] or list(named) or driven
     while contacts:
         infected = _on_cycles(flows, drivers, contacts)
         kept = [k for k in contacts if flows[k].target in infected and drivers[k] & infected]

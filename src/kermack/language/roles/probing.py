@@ -55,11 +55,11 @@ def without_carriers(rate: Expr, infected: Collection[str]) -> Expr:
 
 
 def _every_branch(node: Expr) -> Expr:
-    """A rule that adds up the values between which a list, a schedule or a condition chooses."""
+    """A rule that averages the values between which a list, a schedule or a condition chooses."""
     if not isinstance(node, Call):
         return node
     if node.function in ("choose", "if"):
-        return total(node.args[1:])
+        return Call("/", (total(node.args[1:]), Number(len(node.args) - 1)))
     if node.function in ex.CONDITIONS:
         return Number(0.5)
     return node.args[0] if node.function in ("pick", "mix") else node

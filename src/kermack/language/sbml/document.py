@@ -59,7 +59,7 @@ def open_document(text: str, source: str) -> Element:
 
 def _check_xml(text: str, source: str) -> None:
     """Before libSBML sees it, so that no entity is ever expanded or loaded."""
-    parser, open_tags = expat.ParserCreate(), []
+    parser, open_tags = expat.ParserCreate(), list[str]()
 
     def stop(message: str) -> InputError:
         return InputError(f"{source}, line {parser.CurrentLineNumber}: {message}")
@@ -97,10 +97,10 @@ def _check_packages(document: Element, source: str) -> None:
 
 
 def _check_validity(document: Element, source: str) -> None:
-    """Faults in notes and annotations change no number, and many published files have them."""
+    """Faults in notes, annotations and layouts are common, and change no number."""
     for k in range(document.getNumErrors()):
         error = document.getError(k)
-        is_remark = error.getErrorId() // 100 in (104, 107, 108)
+        is_remark = error.getErrorId() // 100 in (104, 107, 108) or "'layout" in error.getMessage()
         if error.getSeverity() >= libsbml.LIBSBML_SEV_ERROR and not is_remark:
             raise InputError(
                 f"{source}, line {error.getLine()}: This is not valid SBML "

@@ -86,6 +86,14 @@ def _root(degree: Expr, a: Expr) -> Expr:
     return call("sqrt", a) if degree == Number(2) else call("^", a, call("/", ONE, degree))
 
 
+def _times(*args: Expr) -> Expr:
+    """Programs write a difference as a sum with -1 times a term."""
+    rest = [arg for arg in args if arg != number(-1)]
+    if (len(args) - len(rest)) % 2:
+        return call("neg", ex.product(*rest))
+    return ex.product(*rest)
+
+
 def _piecewise(*args: Expr) -> Expr:
     found = args[-1] if len(args) % 2 else _UNDEFINED
     for k in reversed(range(len(args) // 2)):
@@ -93,16 +101,54 @@ def _piecewise(*args: Expr) -> Expr:
     return found
 
 
+def _plus(*args: Expr) -> Expr:
+    return ex.total(term for arg in args for term in _terms(arg))
+
+
+def _minus(a: Expr, b: Expr | None = None) -> Expr:
+    return call("neg", a) if b is None else _plus(a, call("neg", b))
+
+
+def _divide(a: Expr, b: Expr) -> Expr:
+    return ex.fraction([a], [b])
+
+
+def _power(a: Expr, b: Expr) -> Expr:
+    return call("^", a, b)
+
+
+def _rem(a: Expr, b: Expr) -> Expr:
+    return minus(a, ex.product(b, _quotient(a, b)))
+
+
+def _implies(a: Expr, b: Expr) -> Expr:
+    return call("or", _not(a), _truth(b))
+
+
+def _xor(*args: Expr) -> Expr:
+    return reduce(_unequal, map(_truth, args)) if args else ZERO
+
+
+def _constant(value: Expr) -> Callable[..., Expr]:
+    return lambda: value
+
+
 # By libSBML's names for them.
+_CONSTANTS: dict[str, Expr] = {
+    "NAME_TIME": Name(TIME),
+    "NAME_AVOGADRO": Number(6.02214179e23),
+    "CONSTANT_PI": Number(math.pi),
+    "CONSTANT_E": Number(math.e),
+    "CONSTANT_TRUE": ONE,
+    "CONSTANT_FALSE": ZERO,
+}
 _OPERATIONS: dict[str, Callable[..., Expr]] = {
-    "PLUS": lambda *args: ex.total(term for arg in args for term in _terms(arg)),
-    "MINUS": lambda a, b=None: (
-        call("neg", a) if b is None else ex.total([*_terms(a), call("neg", b)])
-    ),
-    "TIMES": ex.product,
-    "DIVIDE": lambda a, b: ex.fraction([a], [b]),
-    "POWER": lambda a, b: call("^", a, b),
-    "FUNCTION_POWER": lambda a, b: call("^", a, b),
+    "PLUS": _plus,
+    "MINUS": _minus,
+    "TIMES": _times,
+    "DIVIDE": _divide,
+    "POWER": _power,
+    "FUNCTION_POWER": _power,
     "FUNCTION_ROOT": _root,
     "FUNCTION_LOG": _log,
     "FUNCTION_LN": _of_one("log"),
@@ -110,7 +156,7 @@ _OPERATIONS: dict[str, Callable[..., Expr]] = {
     "FUNCTION_MIN": lambda a, *more: call("min", a, *more) if more else a,
     "FUNCTION_MAX": lambda a, *more: call("max", a, *more) if more else a,
     "FUNCTION_QUOTIENT": _quotient,
-    "FUNCTION_REM": lambda a, b: minus(a, ex.product(b, _quotient(a, b))),
+    "FUNCTION_REM": _rem,
     "FUNCTION_PIECEWISE": _piecewise,
     "FUNCTION_SEC": _one_over("cos"),
     "FUNCTION_CSC": _one_over("sin"),
@@ -131,15 +177,10 @@ _OPERATIONS: dict[str, Callable[..., Expr]] = {
     "RELATIONAL_NEQ": _unequal,
     "LOGICAL_AND": lambda *args: _joined("and", ONE, args),
     "LOGICAL_OR": lambda *args: _joined("or", ZERO, args),
-    "LOGICAL_XOR": lambda *args: reduce(_unequal, map(_truth, args), ZERO),
+    "LOGICAL_XOR": _xor,
     "LOGICAL_NOT": _not,
-    "LOGICAL_IMPLIES": lambda a, b: call("or", _not(a), _truth(b)),
-    "NAME_TIME": lambda: Name(TIME),
-    "NAME_AVOGADRO": lambda: Number(6.02214179e23),
-    "CONSTANT_PI": lambda: Number(math.pi),
-    "CONSTANT_E": lambda: Number(math.e),
-    "CONSTANT_TRUE": lambda: ONE,
-    "CONSTANT_FALSE": lambda: ZERO,
+    "LOGICAL_IMPLIES": _implies,
+    **{name: _constant(value) for name, value in _CONSTANTS.items()},
 }
 _BY_TYPE = {getattr(libsbml, f"AST_{name}"): one for name, one in _OPERATIONS.items()}
 _BY_NAME = {libsbml.AST_FUNCTION_DELAY: "delay", libsbml.AST_FUNCTION_RATE_OF: "rateOf"}

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from kermack.errors import listing
+from kermack.language.equations.terms import signed, summed
 from kermack.language.equations.translation import described, from_equations
 from kermack.language.model import Model, from_translation
 from kermack.language.provenance import Provenance, Translation
@@ -44,16 +45,20 @@ def _translation(symbols: Symbols) -> Translation:
     dynamic = _needs(start, [*rates, *sides.values()])
     flows = {key: flows_of(one, start, dynamic) for key, one in symbols.reactions.items()}
     moving = list(itertools.chain(*flows.values()))
+    places = {symbols.names[key]: symbols.place(rule) for key, rule in symbols.rated.items()}
+    if _are_equations(moving):
+        sides |= _sides_of(moving)
+        places |= {str(flow.source or flow.target): flow.place for flow in moving}
+        moving = []
     needed = _needs(start, [*(flow.rate for flow in moving), *sides.values(), *_observed(symbols)])
     changes = Changes(start, events_of(start, needed | start.states))
     moving += changes.transfers
     moving += _resting(start, {*compartments_of(moving), *sides})
     unit, unit_notes = _time_unit(symbols)
     values = _used(_definitions(start, changes, needed), moving, sides, symbols)
-    lines = [*map(reread, (*moving, *values, *unit)), *_annotated(symbols)]
+    lines = [*map(reread, moving), *map(reread, values + unit), *_annotated(symbols)]
     found = Translation(tuple(lines))
     if sides:
-        places = {symbols.names[key]: symbols.place(rule) for key, rule in symbols.rated.items()}
         found = described(from_equations(sides, places, lines))
     provenance = Provenance(
         warnings=found.provenance.warnings,
@@ -64,6 +69,22 @@ def _translation(symbols: Symbols) -> Translation:
     )
     notes = (*found.notes, *_about_names(symbols, lines), *_about_amounts(symbols), *unit_notes)
     return Translation(found.statements, notes, provenance)
+
+
+def _are_equations(flows: list[Flow]) -> bool:
+    """Some files give each species one reaction for all its gains, and one for its losses."""
+    is_summed = any(len(list(signed(flow.rate))) > 1 for flow in flows)
+    has_moves = any(flow.source and flow.target for flow in flows)
+    return is_summed and not has_moves and len(compartments_of(flows)) > 1
+
+
+def _sides_of(flows: list[Flow]) -> dict[str, Expr]:
+    return {
+        name: summed(
+            [(1 if f.target else -1, f.rate) for f in flows if name in (f.source, f.target)]
+        )
+        for name in compartments_of(flows)
+    }
 
 
 def _observed(symbols: Symbols) -> Iterator[Expr]:

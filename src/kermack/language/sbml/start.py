@@ -39,7 +39,10 @@ class Start:
 
     @cached_property
     def _in_states(self) -> ex.Rule:
-        written = write_out(self._formulas(self.varying - self.states), {TIME: ZERO})
+        # While a size is open, N is the total that a setting gives.
+        is_open = not self.states <= self.symbols.first_values.keys()
+        kept = self.states | ({"N"} if is_open else set())
+        written = write_out(self._formulas(self.varying - kept), {TIME: ZERO})
         return ex.substituter(written)
 
     def size(self, expr: Expr) -> Expr:

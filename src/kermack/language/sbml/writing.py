@@ -48,7 +48,7 @@ class _Writer:
         self.flows = [item for item in lines if isinstance(item, Flow)]
         self.definitions = {item.name: item for item in lines if isinstance(item, Definition)}
         self.species = compartments_of(self.flows)
-        exprs = (e for item in (*self.flows, *self.definitions.values()) for e in item.exprs)
+        exprs = (e for item in lines if isinstance(item, Flow | Definition) for e in item.exprs)
         self.mentioned = list(dict.fromkeys(node.name for node in ex.mentions(*exprs)))
         names = [*self.species, *self.definitions, *self.mentioned, *(f.name for f in self.flows)]
         self.taken = {name for name in names if name and name.isascii()}
@@ -151,7 +151,7 @@ class _Writer:
     def _quantity(self, name: str) -> None:
         item = self.definitions.get(name)
         if item is None or not (item.times or item.values[0].names):
-            self._parameter(name, item and item.values[0], is_constant=True)
+            self._parameter(name, item.values[0] if item else None, is_constant=True)
         elif not item.times:
             self._rule(name, self.math.value(item.values[0]))
         elif item.is_triggered:
