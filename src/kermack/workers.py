@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import sys
 import threading
 import time
@@ -68,6 +69,33 @@ def chosen_executor(executor: Executor | None, scheduler: str | None) -> Iterato
                 f"{scheduler}'."
             ) from None
         yield client.get_executor(pure=False)
+
+
+@contextmanager
+def processes(count: int) -> Iterator[Executor | None]:
+    """None for fewer than two. loky's need no `if __name__ == "__main__"` in a user's script."""
+    if count < 2:
+        yield None
+        return
+    import multiprocessing
+
+    import loky
+
+    if multiprocessing.current_process().daemon:  # which may have no children
+        yield None
+        return
+    one_thread = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+    pool = loky.ProcessPoolExecutor(count, initializer=_as_a_worker, env=one_thread)
+    try:
+        yield pool
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _as_a_worker() -> None:
+    """The process that shares out the work shows its progress, and answers Ctrl-C."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    _showing.acquire()
 
 
 def each(

@@ -71,6 +71,12 @@ class Counts:
     def warning(self, code: str, message: str) -> Counts:
         return replace(self, warnings=(*self.warnings, Notice(code, message)))
 
+    @property
+    def last_known(self) -> int:
+        """The last row that has a count, or -1."""
+        known = np.flatnonzero(~np.isnan(list(self.columns.values())).all(axis=0))
+        return int(known[-1]) if len(known) else -1
+
     @cached_property
     def interval(self) -> float:
         """The commonest time between two rows."""

@@ -149,3 +149,11 @@ def with_doubts(counts: Counts, kinds: Kinds) -> Counts:
                 f"as unobserved, not as zeros: each row of {shown(name)} covers one interval."
             )
     return counts
+
+
+def per_interval(counts: Counts, column: str, kind: str) -> np.ndarray:
+    """The counts as they are forecast: a running total by its rises over single intervals."""
+    values = counts.columns[column]
+    if kind == "cumulative":
+        values = np.where(counts.gaps > 0, np.nan, np.diff(values, prepend=np.nan))
+    return np.asarray(np.maximum(values, 0.0))

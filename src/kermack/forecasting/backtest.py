@@ -11,9 +11,12 @@ from typing import Any
 import numpy as np
 
 from kermack.data.counts import Counts
+from kermack.data.meaning import per_interval
 from kermack.errors import ComputationError, InputError, KermackError, listing
 from kermack.forecasting import scores
 from kermack.forecasting.projection import future_times, project
+from kermack.forecasting.steering import Steering
+from kermack.forecasting.task import ForecastTask
 from kermack.forecasting.windows import (
     LEAST_ROWS,
     last_rows,
@@ -68,43 +71,63 @@ class Backtest(Result):
         return self.given_model.sources + self.counts.sources
 
 
-def run_backtest(
-    task: FitTask, pool: Executor | None, *, ahead: int, origins: int | None, window: int | None
-) -> Backtest:
+@dataclass(frozen=True)
+class Plan:
     """The origins are spread evenly over the rows that have a whole window before them."""
-    counts, rows = task.counts, len(task.counts.times)
-    size = usual_window(task) if window is None else whole("window", window, LEAST_ROWS)
-    # Where the first row's state is given, every forecast sees all rows from there on.
-    least = max(LEAST_ROWS, rows // 3) if window is None and size == rows else size
-    asked = 1 if origins is None else whole("origins", origins)
-    if rows < least + ahead + asked - 1:
-        raise InputError(
-            f"A window of {least} rows, {ahead} ahead and {asked} origin(s) need "
-            f"{least + ahead + asked - 1} rows, and {counts.name} has {rows}. Lower --window, "
-            "--ahead or --origins."
-        )
-    ends = np.unique(np.linspace(rows - ahead, least, origins or _ORIGINS).round().astype(int))
+
+    ahead: int
+    origins: int | None
+    window: int | None
+
+    def size(self, task: FitTask) -> int:
+        given = self.window
+        return usual_window(task) if given is None else whole("window", given, LEAST_ROWS)
+
+    def ends(self, task: FitTask) -> np.ndarray:
+        """The number of rows that each forecast has."""
+        counts, rows, size, ahead = task.counts, len(task.counts.times), self.size(task), self.ahead
+        # Where the first row's state is given, every forecast sees all rows from there on.
+        least = max(LEAST_ROWS, rows // 3) if self.window is None and size == rows else size
+        asked = 1 if self.origins is None else whole("origins", self.origins)
+        if rows < least + ahead + asked - 1:
+            raise InputError(
+                f"A window of {least} rows, {ahead} ahead and {asked} origin(s) need "
+                f"{least + ahead + asked - 1} rows, and {counts.name} has {rows}. Lower --window, "
+                "--ahead or --origins."
+            )
+        spread = np.linspace(rows - ahead, least, self.origins or _ORIGINS)
+        return np.unique(spread.round().astype(int))
+
+    def times(self, task: FitTask) -> list[float]:
+        """Those of the origins. A region with too few rows has none, and fails in its turn."""
+        try:
+            return list(task.counts.times[self.ends(task) - 1].tolist())
+        except InputError:
+            return []
+
+
+def run_backtest(plan: Plan, task: ForecastTask, pool: Executor | None = None) -> Backtest:
+    ends, size, ahead = plan.ends(task), plan.size(task), plan.ahead
+    plain = FitTask(task.model, task.counts, task.options, task.start_stated)
+    calls = [
+        (_predicted, last_rows(plain, end, size), ahead, task.steering(task.counts.times[end - 1]))
+        for end in ends
+    ]
     with progress("Origins", len(ends)) as advance:
         found = []
-        for outcome in each(
-            attempt, [(_predicted, last_rows(task, end, size), ahead) for end in ends], pool
-        ):
+        for outcome in each(attempt, calls, pool):
             found.append(outcome)
             advance(1)
     return _scored(task, dict(zip(ends.tolist(), found, strict=True)), size, ahead)
 
 
-def per_interval(counts: Counts, column: str, kind: str) -> np.ndarray:
-    """The counts as they are forecast: a running total by its rises over single intervals."""
-    values = counts.columns[column]
-    if kind == "cumulative":
-        values = np.where(counts.gaps > 0, np.nan, np.diff(values, prepend=np.nan))
-    return np.asarray(np.maximum(values, 0.0))
-
-
-def _predicted(task: FitTask, ahead: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+def _predicted(
+    task: FitTask, ahead: int, steering: Steering
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times forecast, and the quantiles of the model and of the baseline."""
     fit, counts, baselines = task.run(), task.counts, []
+    if counts.last_known < len(counts.times) - 1:  # the forecast is from an earlier count
+        steering = Steering(pool=steering.pool)
     for column, kind in task.options.kinds.items():
         slots = np.cumsum(counts.gaps + 1) - 1
         history = np.full(slots[-1] + 1, np.nan)
@@ -112,7 +135,7 @@ def _predicted(task: FitTask, ahead: int) -> tuple[np.ndarray, np.ndarray, np.nd
         if np.isnan(history).all():
             raise ComputationError(f"'{column}' has no count for a single interval in this window.")
         baselines.append(scores.flat_baseline(history, ahead))
-    return future_times(fit.problem, ahead)[1:], project(fit, ahead), np.array(baselines)
+    return future_times(fit.problem, ahead)[1:], project(fit, ahead, steering), np.array(baselines)
 
 
 def _scored(task: FitTask, outcomes: Mapping[int, Any], window: int, ahead: int) -> Backtest:
@@ -153,9 +176,9 @@ def _scored(task: FitTask, outcomes: Mapping[int, Any], window: int, ahead: int)
         [row for row in rows if row["horizon"] == horizon] for horizon in range(1, ahead + 1)
     )
     horizons: list[dict[str, Any]] = [
-        {"horizon": some[0]["horizon"], **_summary(some)} for some in by_horizon if some
+        {"horizon": some[0]["horizon"], **summary_of(some)} for some in by_horizon if some
     ]
-    overall = _summary(rows)
+    overall = summary_of(rows)
     warnings = (*counts.warnings, *_doubts(overall, failed, len(outcomes)))
     return Backtest(
         scores=overall,
@@ -192,7 +215,7 @@ def _row(observed: np.ndarray, model: np.ndarray, baseline: np.ndarray) -> dict[
     }
 
 
-def _summary(rows: Sequence[Mapping[str, Any]]) -> dict[str, float]:
+def summary_of(rows: Sequence[Mapping[str, Any]]) -> dict[str, float]:
     def mean(key: str) -> float:
         return float(np.mean([row[key] for row in rows]))
 

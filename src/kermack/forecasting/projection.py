@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,13 +12,17 @@ from kermack.analysis.outcomes import reproduction_over_time
 from kermack.binding.bound_model import BoundModel
 from kermack.errors import ComputationError
 from kermack.forecasting.scores import LEVELS
+from kermack.forecasting.steering import Steering, depleted, drawn_towards
 from kermack.inference.curves import noisy
 from kermack.inference.hidden.onward import just_after, restarted, run_on
-from kermack.inference.observation.series import Series, model_time
+from kermack.inference.observation.series import Series, model_time, time_scale
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.inference.uncertainty import WalkDraws
 from kermack.units import DAYS_IN
+
+# Expected counts (draws, counts), and the way from such to counts as they might be observed.
+Futures = tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]
 
 _PATHS = 2  # futures for each draw of the parameters
 _PATHS_BY_CHANCE = 6  # for each draw of the present, of which there are fewer
@@ -33,12 +39,35 @@ def future_times(problem: Problem, ahead: int) -> np.ndarray:
     return np.array([problem.counts.step(last, k) for k in range(ahead + 1)])
 
 
-def project(fit: Fit, ahead: int) -> np.ndarray:
-    """Quantiles (series, ahead, LEVELS) of the counts to come."""
-    future, rng = _future(fit.problem, ahead), np.random.default_rng([fit.options.seed or 0, 1])
-    counts = _by_chance(fit, future, rng) if future.chance else _without_chance(fit, future, rng)
-    found = np.quantile(np.maximum(counts, 0.0), LEVELS, axis=0, method="inverted_cdf")
-    return np.asarray(found.T.reshape(len(future.observation.series), ahead, len(LEVELS)))
+def project(fit: Fit, ahead: int, steering: Steering, levels: np.ndarray = LEVELS) -> np.ndarray:
+    """Quantiles (series, ahead, levels) of the counts to come."""
+    future = _future(fit.problem, steering.rows_for(ahead))
+    rng = np.random.default_rng([fit.options.seed or 0, 1])
+    expected, observe = (_by_chance if future.chance else _without_chance)(fit, future, rng)
+    columns = [one.measure.column for one in fit.series]
+    pools = [steering.pool_of(k, column) for k, column in enumerate(columns)]
+    if np.isfinite(pools).any():
+        parts, generations = np.hsplit(expected, len(columns)), _generations_in_a_row(fit)
+        expected = np.hstack(
+            [depleted(*pair, generations) for pair in zip(parts, pools, strict=True)]
+        )
+    counts = np.hsplit(np.maximum(observe(expected), 0.0), len(columns))
+    found = [
+        np.minimum(drawn_towards(own, steering.outlooks.get(column), levels), np.ceil(pool))
+        for own, column, pool in zip(counts, columns, pools, strict=True)
+    ]
+    return np.array(found)[:, :ahead]
+
+
+def _generations_in_a_row(fit: Fit) -> float:
+    """The generation time is minus the slope of log R, as later infections are discounted."""
+    if not fit.has_reproduction_number:
+        return 1.0
+    invasion, row = fit.bound.basic(), fit.counts.interval * time_scale(fit.given_model, fit.counts)
+    with np.errstate(all="ignore"):
+        now, later = (np.log(invasion.discounted(np.array([rate / row]))[0]) for rate in (0, 1e-6))
+        found = 1e-6 / (now - later)
+    return float(found) if 0 < found < np.inf else 1.0
 
 
 def _future(problem: Problem, ahead: int) -> Problem:
@@ -59,8 +88,8 @@ def _future(problem: Problem, ahead: int) -> Problem:
     )
 
 
-def _without_chance(fit: Fit, future: Problem, rng: np.random.Generator) -> np.ndarray:
-    """Draws (draws, counts), each from a run that begins at the model's start."""
+def _without_chance(fit: Fit, future: Problem, rng: np.random.Generator) -> Futures:
+    """Each is from a run that begins at the model's start."""
     process, times = fit.problem.process, fit.problem.observation.times
     drawn = np.tile(np.arange(len(fit.sampled_points)), _PATHS)
     points = fit.sampled_points[drawn]
@@ -70,11 +99,11 @@ def _without_chance(fit: Fit, future: Problem, rng: np.random.Generator) -> np.n
         bound = _drifting(fit, bound, drawn, states, future.observation.times[-1], rng)
     expected = future.deterministic.expected_from(bound, 1e-6)
     usable = np.tile(_usable(expected), _COUNTS)
-    return noisy(future, points[usable], expected[usable], rng)
+    return expected[usable], partial(noisy, future, points[usable], rng=rng)
 
 
-def _by_chance(fit: Fit, future: Problem, rng: np.random.Generator) -> np.ndarray:
-    """Draws (draws, counts), each from a run that goes on from a filtered state."""
+def _by_chance(fit: Fit, future: Problem, rng: np.random.Generator) -> Futures:
+    """Each is from a run that goes on from a filtered state."""
     assert future.chance is not None
     present, times = fit.present.repeated(_PATHS_BY_CHANCE), future.observation.times
     bound = fit.problem.process.bind(present.points)
@@ -89,7 +118,7 @@ def _by_chance(fit: Fit, future: Problem, rng: np.random.Generator) -> np.ndarra
     at_times = np.maximum(np.arange(len(times)) - (len(times) - len(later)), 0)
     expected = future.observation.expected(bound.values, solved[:, at_times])
     usable = np.tile(_usable(expected), _COUNTS)
-    return future.filter_inputs().reports(terms[usable], expected[usable], rng)
+    return expected[usable], partial(future.filter_inputs().reports, terms[usable], rng=rng)
 
 
 def _usable(expected: np.ndarray) -> np.ndarray:

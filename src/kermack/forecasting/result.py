@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -27,6 +27,7 @@ class Forecast(Result):
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
     location: str | None = None  # set for the hubverse format
+    submitted: Sequence[Mapping[str, Any]] | None = None  # the rows for a hub
 
     @property
     def levels(self) -> np.ndarray:
@@ -51,6 +52,8 @@ class Forecast(Result):
             yield from ((target, k + 1, times[k], row) for k, row in enumerate(rows))
 
     def as_columns(self) -> dict[str, Any]:
+        if self.submitted:
+            return {key: [row[key] for row in self.submitted] for key in self.submitted[0]}
         rows = [
             (*head, level, value)
             for *head, row in self._each()
@@ -86,7 +89,8 @@ class Forecast(Result):
             }
             for target, horizon, time, row in self._each()
         ]
-        return {"origin": self._labels()[0], "forecasts": rows, "fit": self.fit.to_dict()}
+        found = {"origin": self._labels()[0], "forecasts": rows, "fit": self.fit.to_dict()}
+        return found | {"submission": self.submitted} if self.submitted else found
 
     @property
     def sources(self) -> tuple[Path, ...]:

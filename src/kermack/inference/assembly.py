@@ -11,7 +11,7 @@ from kermack.engine.method import BY_CHANCE
 from kermack.inference.checks import refusals
 from kermack.inference.checks.chance import check_chance
 from kermack.inference.fit_options import FitOptions
-from kermack.inference.observation.measures import match_columns
+from kermack.inference.observation.measures import as_rate, match_columns
 from kermack.inference.observation.series import Series, series_of, time_scale
 from kermack.inference.observation.setup import ObservationParameters, observation_model
 from kermack.inference.parameters import roles
@@ -31,6 +31,7 @@ def pose_problem(model: Model, counts: Counts, options: FitOptions) -> Problem:
     chance, assumed = _chance(model, counts)
     model = model.changed(dynamics="ode", step=None) if chance else model
     measures = match_columns(model, options.series)
+    measures = [as_rate(model, one, options.per) for one in measures] if options.per else measures
     found = [series_of(model, counts, measure) for measure in measures]
     series = [one for one, _ in found]
     observed = roles.observed_names(model, measures)

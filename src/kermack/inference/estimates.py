@@ -48,6 +48,10 @@ def unit_of(problem: Problem, name: str) -> str:
     structure, time = problem.model.structure, problem.model.time_unit
     base = name.split("[")[0].split(".")[0]
     role = structural_roles(structure).get(base)
+    if any(one.name == name and one.role == un.DELAY for one in problem.unknowns):
+        return f"{time}s"
+    if problem.options.per and base in ("true_total", "reported_total"):
+        return f"per {problem.options.per:,.10g}"
     if base in (
         *structure.compartments,
         "N",

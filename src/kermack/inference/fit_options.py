@@ -6,6 +6,8 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from kermack import options
 from kermack.data.cells import fold
 from kermack.data.selection import KINDS, listed
@@ -35,6 +37,9 @@ class FitOptions:
     seed: int | None = None
     likelihood: str | None = None
     particles: int | None = None
+    delay: tuple[tuple[str, str, str], ...] = ()  # a column, and its mean and deviation as typed
+    incomplete: tuple[float, ...] = ()
+    per: float | None = None
     refines_walk: bool = False  # whether a sharp change may shorten the steps of a drift
 
     @staticmethod
@@ -70,6 +75,9 @@ class FitOptions:
             vary=vary and canonical(options.names(vary)[0]),
             vary_every=None if every is None else options.positive("vary_every", every),
             weekday_effect=bool(given.pop("weekday_effect", False)),
+            delay=_delays(given.pop("delay", None)),
+            incomplete=_shares(given.pop("incomplete", None)),
+            per=None if (per := given.pop("per", None)) is None else options.positive("per", per),
             until=given.pop("until", None),
             seed=None if seed is None else options.seed_or_new(seed),
         )
@@ -88,6 +96,8 @@ class FitOptions:
             "vary": drifts and earlier.vary,
             "vary_every": drifts and earlier.vary_every,
             "weekday_effect": earlier.weekday_effect,
+            "delay": earlier.delay,
+            "per": earlier.per,
         }
         kept = {name: value for name, value in offered.items() if value and not getattr(self, name)}
         return replace(self, **kept), [options.flag(name) for name in kept]
@@ -118,6 +128,40 @@ class FitOptions:
     @property
     def kinds(self) -> dict[str, str]:
         return {column: kind for column, kind, _ in self.series}
+
+
+def _delays(given: Any) -> tuple[tuple[str, str, str], ...]:
+    if isinstance(given, Mapping):
+        items = [(str(column), times) for column, times in given.items()]
+    else:
+        items = [str(item).rpartition("=")[::2] for item in listed(given)]
+    found = []
+    for column, times in items:
+        parts = times.split(",") if isinstance(times, str) else np.ravel(np.array(times, object))
+        if len(parts) != 2:
+            raise InputError(f"--delay takes COLUMN=MEAN,SD, as in deaths=18,8, not {times!r}.")
+        found.append((column.strip(), str(parts[0]).strip(), str(parts[1]).strip()))
+    return tuple(found)
+
+
+def _shares(given: Any) -> tuple[float, ...]:
+    if given is None:
+        return ()
+    try:
+        parts = given.split(",") if isinstance(given, str) else np.ravel(given)
+        shares = tuple(map(float, parts))
+    except (TypeError, ValueError):
+        shares = ()
+    if not shares or not all(0 < share <= 1 for share in shares):
+        raise InputError(
+            "--incomplete takes the shares of the newest rows that are in so far, each above 0 "
+            f"and at most 1, as in 0.6,0.85,0.95, not {given!r}."
+        )
+    if shares[0] > shares[-1]:
+        raise InputError(
+            "--incomplete has the newest row first, so its shares rise. Turn them round."
+        )
+    return shares
 
 
 def _typed(column: str, expression: str | None) -> str:

@@ -71,6 +71,8 @@ def _to_options(given: Record) -> FitOptions:
     lists: Record = {
         "series": tuple(map(tuple, given["series"])),
         "estimate": tuple(given["estimate"]),
+        "delay": tuple(map(tuple, given.get("delay", ()))),
+        "incomplete": tuple(given.get("incomplete", ())),
     }
     return FitOptions(**given | lists)
 

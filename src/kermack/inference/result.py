@@ -24,6 +24,7 @@ from kermack.inference.fit_options import FitOptions
 from kermack.inference.fitted_model import fitted_model
 from kermack.inference.hidden.curves import hidden_curves, hidden_reproduction, other_outbreaks
 from kermack.inference.hidden.paths import Paths, Present, draw_paths, draw_present
+from kermack.inference.nowcast import nowcast_rows
 from kermack.inference.observation.series import Series
 from kermack.inference.problem import Problem
 from kermack.inference.random_walk import RandomWalk, walk_of
@@ -128,6 +129,13 @@ class Fit(Result):
         import pandas as pd
 
         return pd.DataFrame(self.reproduction)
+
+    @cached_property
+    def nowcast(self) -> list[dict[str, Any]]:
+        """For each row of `incomplete`, what it will come to, with a 95% interval."""
+        if not self.options.incomplete:
+            return []
+        return nowcast_rows(self.problem, self.sampled_points[:1000], self._rng())
 
     def save(self, path: files.PathLike) -> None:
         """Write one whole JSON file, which `load` opens and any verb takes as a model."""
@@ -319,6 +327,8 @@ class Fit(Result):
             "data": describe(problem.counts),
             "seed": problem.options.seed,
         }
+        if self.nowcast:
+            found["nowcast"] = self.nowcast
         if self.priors:
             found["priors"] = self.priors
         if self.reports_drift:

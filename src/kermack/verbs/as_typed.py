@@ -6,6 +6,8 @@ import os
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from kermack.command_line import Command
 from kermack.verbs.catalogue import VERBS, Flagged
 
@@ -25,6 +27,7 @@ def as_command(
     options = {
         name: _as_flag(v) for name, v in given.items() if name in _FLAGS and name not in values
     }
+    options["incomplete"] = _joined(options.get("incomplete"))
     for name, word in (("contact_matrix", "MATRIX"), ("drivers", "DRIVERS")):
         if options.get(name) is not None:
             options[name] = _name(options[name], word)
@@ -54,5 +57,9 @@ def _as_flag(value: Any) -> Any:
     if isinstance(value, Flagged):
         return value.value
     if isinstance(value, Mapping):
-        return [f"{key}={item}" if item is not None else key for key, item in value.items()]
+        return [key if item is None else f"{key}={_joined(item)}" for key, item in value.items()]
     return value
+
+
+def _joined(value: Any) -> Any:
+    return value if value is None or isinstance(value, str) else ",".join(map(str, np.ravel(value)))

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from concurrent.futures import Executor
+from functools import partial
 from typing import Any
 
 from kermack.data.formats.containers import DataLike
-from kermack.forecasting.backtest import Backtest, run_backtest
-from kermack.forecasting.windows import MOST_AHEAD, with_drift
+from kermack.forecasting.backtest import Backtest, Plan, run_backtest
+from kermack.forecasting.task import ForecastTask, with_history
+from kermack.forecasting.windows import MOST_AHEAD
 from kermack.language.sources import ModelLike
 from kermack.options import refuse, whole
 from kermack.units import When
 from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
-from kermack.verbs.fit_request import FitRequest
+from kermack.verbs.fit_request import FitRequest, prepared
+from kermack.verbs.forecasting_options import pool_of
 
 
 @explained
@@ -24,6 +27,7 @@ def backtest(
     ahead: int = 4,
     origins: int | None = None,
     window: int | None = None,
+    pool: float | str | None = None,
     prevalence: Columns = None,
     incidence: Columns = None,
     cumulative: Columns = None,
@@ -36,6 +40,8 @@ def backtest(
     vary: str | None = None,
     vary_every: float | None = None,
     weekday_effect: bool = False,
+    delay: Pairs = None,
+    per: float | None = None,
     set_from: Pairs = None,
     time: str | None = None,
     where: Pairs = None,
@@ -59,21 +65,36 @@ def backtest(
     workers: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
+    by: str | None = None,
     **values: Any,
-) -> Backtest:
+) -> Backtest | Any:
     """Forecast from past times, and score that against a flat baseline.
 
     >>> found = backtest("sir", "boarding-school", N=763, I=1, prevalence="in_bed", ahead=2)
     >>> found.scores["relative_wis"] < 1
     True
 
-    Each forecast sees only the `window` rows up to its origin. Any other keyword is a setting.
+    No forecast sees a row after its origin. With `by` the result is `Regions`. Any other keyword
+    is a setting.
     """
     given = keywords(locals(), without=["ahead", "origins", "window"])
     request = FitRequest.of("backtest", given, [model], settings).following(model, settings)
-    refuse("is for fit and forecast. Choose a region with --where.", by=request.by)
     refuse("ends a fit's totals, and a backtest has none.", until=request.options.until)
-    ahead = whole("ahead", ahead, most=MOST_AHEAD)
-    task = with_drift(request.task(request.open(model, settings), data))
-    with request.pool() as pool:
-        return run_backtest(task, pool, ahead=ahead, origins=origins, window=window)
+    refuse(
+        "is for the newest rows, and those of a backtest are complete.",
+        incomplete=request.options.incomplete or None,
+    )
+    plan = Plan(whole("ahead", ahead, most=MOST_AHEAD), origins, window)
+    prepare = partial(with_history, origins=plan.times, window=window, pool=pool_of(request))
+    opened = request.open(model, settings)
+    if request.by:
+        return request.share_out(
+            prepared(request.tasks(opened, data), prepare), partial(_of_region, plan)
+        )
+    task = prepare({"": request.task(opened, data)})[""]
+    with request.pool(len(plan.ends(task))) as sharing:
+        return run_backtest(plan, task, sharing)
+
+
+def _of_region(plan: Plan, task: ForecastTask, _: str) -> Backtest:
+    return run_backtest(plan, task)

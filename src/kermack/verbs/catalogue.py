@@ -88,7 +88,7 @@ UNTIL = Flag(
 )
 SEED = Flag("seed", int, "N", "Makes what is random repeatable.")
 SHARING = (
-    Flag("workers", int, "K", "Threads to use."),
+    Flag("workers", int, "K", "Cores to use. Default: all."),
     Flag("scheduler", str, "ADDRESS", "Share the work out on this Dask cluster."),
 )
 FITTING = (
@@ -122,8 +122,23 @@ FITTING = (
     Flag("vary_every", float, "DT", "The time between its steps. Default: a week."),
     Flag("weekday_effect", bool, None, "Allow for a weekly rhythm in daily reports."),
     Flag(
+        "delay",
+        MANY,
+        "COLUMN=MEAN,SD",
+        "The time from an event to its report. Either may be a name to estimate.",
+        in_python='Also a mapping such as {"deaths": (18, 8)}.',
+    ),
+    Flag("per", float, "K", "The counts are rates for each K people: 100 for percentages."),
+    Flag(
         "set_from", MANY, "NAME=COLUMN", "Take a value, such as N, from a column.", in_python=_PAIRS
     ),
+)
+INCOMPLETE = Flag(
+    "incomplete",
+    str,
+    "SHARES",
+    "The shares of the newest rows that are in so far, newest first, as in 0.6,0.85.",
+    in_python="Also a list.",
 )
 BY = Flag("by", str, "COLUMN", "Do this for every region in the column.")
 SAVE = Flag("save", str, "FILE.json", "Keep the fit, to use as the MODEL of other verbs.")
@@ -131,6 +146,13 @@ NO_VERDICT = Flag("no_verdict", bool, None, "Try no rival explanations, and give
 AHEAD = (
     Flag("ahead", int, "K", "Intervals to forecast. Default: 4."),
     Flag("window", int, "K", "The rows that a forecast sees. Default: 16 weeks."),
+    Flag(
+        "pool",
+        str,
+        "K|none",
+        "The most cases that may yet be counted. Default: what earlier waves suggest.",
+        in_python="Also a number.",
+    ),
 )
 OUTPUT = (
     Flag("json", bool, None, "Print the result as JSON."),
@@ -147,7 +169,8 @@ EXECUTOR = Flag("executor", None, None, "A concurrent.futures executor to share 
 
 
 # These came after models could have such names, so as keywords they give way to a model's own.
-YIELDING = ("likelihood", "particles", "no_verdict", "drivers")
+YIELDING: tuple[str, ...] = ("likelihood", "particles", "no_verdict", "drivers")
+YIELDING += ("delay", "incomplete", "per", "hub", "target", "pool")
 
 
 class Flagged(NamedTuple):
@@ -203,13 +226,13 @@ VERBS = {
         "MODEL DATA [SETTING ...]",
         "Estimate a model's parameters from counts, with intervals.",
         "sir boarding-school N=763 I=1 --prevalence in_bed --plot school.png",
-        (*_DATA, NO_VERDICT, UNTIL, BY, SAVE, *OUTPUT),
+        (*_DATA, INCOMPLETE, NO_VERDICT, UNTIL, BY, SAVE, *OUTPUT),
     ),
     "compare": Verb(
         "A,B,... DATA [SETTING ...]",
         "Rank several models on the same counts.",
         "sir,seir boarding-school N=763 I=1 --prevalence in_bed",
-        (*_DATA, UNTIL, SAVE, *OUTPUT),
+        (*_DATA, INCOMPLETE, UNTIL, SAVE, *OUTPUT),
     ),
     "sweep": Verb(
         "MODEL [SETTING ...]",
@@ -254,7 +277,10 @@ VERBS = {
         (
             *AHEAD,
             Flag("format", str, "hubverse", "Give the table the columns that forecast hubs take."),
+            Flag("hub", str, "tasks.json", "Make the table a submission to this hub's next round."),
+            Flag("target", str, "NAME", "The hub's target, where it has several."),
             *_DATA,
+            INCOMPLETE,
             BY,
             SAVE,
             *OUTPUT,
@@ -268,6 +294,7 @@ VERBS = {
             *AHEAD,
             Flag("origins", int, "K", "Past times to forecast from. Default: 20."),
             *_DATA,
+            BY,
             *OUTPUT,
         ),
     ),

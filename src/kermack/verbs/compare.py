@@ -54,6 +54,9 @@ def compare(
     vary: str | None = None,
     vary_every: float | None = None,
     weekday_effect: bool = False,
+    delay: Pairs = None,
+    per: float | None = None,
+    incomplete: str | Sequence[float] | None = None,
     set_from: Pairs = None,
     time: str | None = None,
     where: Pairs = None,
@@ -120,7 +123,7 @@ def compare(
         (FitTask.run, _task_for(first, model.set(**constants), list(opened.values())))
         for model in opened.values()
     ]
-    with request.pool() as pool:
+    with request.pool(len(tasks)) as pool:
         found = ranked(dict(zip(opened, each(attempt, tasks, pool), strict=True)))
     if save is not None:
         next(iter(found.fits.values())).save(save)

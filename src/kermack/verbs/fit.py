@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
@@ -16,6 +17,7 @@ from kermack.inference.task import FitTask
 from kermack.inference.verdict import warming
 from kermack.inference.verdict.judging import judge
 from kermack.language.sources import ModelLike
+from kermack.options import refuse
 from kermack.units import When
 from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
 from kermack.verbs.as_typed import as_command
@@ -41,6 +43,9 @@ def fit(
     vary: str | None = None,
     vary_every: float | None = None,
     weekday_effect: bool = False,
+    delay: Pairs = None,
+    per: float | None = None,
+    incomplete: str | Sequence[float] | None = None,
     set_from: Pairs = None,
     time: str | None = None,
     where: Pairs = None,
@@ -89,7 +94,9 @@ def fit(
         None if request.no_verdict else as_command(model, data, settings, given, request.values)
     )
     if request.by:
-        return request.by_region(opened, data, partial(_fit_region, command, request.by), save=save)
+        refuse("keeps one fit, and --by makes many. Choose a region with --where.", save=save)
+        work = partial(_fit_region, command, request.by)
+        return request.share_out(request.tasks(opened, data), work)
     found = _fit(command, request.single(opened, data, save), worker_count(workers))
     if save is not None:
         found.save(save)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from concurrent.futures import Executor, ThreadPoolExecutor
+from concurrent.futures import Executor
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import Any
@@ -30,10 +30,13 @@ from kermack.language.sources import ModelLike
 from kermack.language.syntax.statements import Definition
 from kermack.options import refuse, seed_or_new
 from kermack.result import Result
-from kermack.verbs.catalogue import Flagged
+from kermack.verbs.catalogue import VERBS, YIELDING, Flagged
 from kermack.verbs.model_options import of_the_models
 
+Prepare = Callable[[Mapping[str, FitTask]], Mapping[str, FitTask]]  # sees all regions at once
+
 MODEL_OPTIONS = ("contact_matrix", "start", "dynamics", "step")
+_FITS_FOR_A_PROCESS = 8  # fewer take less time than it needs to start
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +54,7 @@ class FitRequest:
     workers: int | None
     executor: Executor | None
     scheduler: str | None
+    further: Mapping[str, Any]  # the options of forecasts that a model's own names may take
     values: Mapping[str, Any]  # the keywords that are no option, and so are settings
     notes: tuple[str, ...] = ()
 
@@ -73,7 +77,10 @@ class FitRequest:
         set_from = pairs("set_from", rest.pop("set_from", None), "NAME=COLUMN")
         sharing = {name: rest.pop(name, None) for name in ("workers", "executor", "scheduler")}
         workers.worker_count(sharing["workers"])
+        flags = {flag.name for flag in VERBS[verb].flags}
+        further = {name: rest.pop(name) for name in YIELDING if name in rest and name in flags}
         return FitRequest(
+            further=further,
             verb=verb,
             options=chosen,
             selection=selection,
@@ -137,7 +144,7 @@ class FitRequest:
             return self._task(model, *read())
         return self._task(model, load(data, self._wanted(data), self.selection), {})
 
-    def _tasks(self, model: Model, data: DataLike) -> dict[str, FitTask | InputError]:
+    def tasks(self, model: Model, data: DataLike) -> dict[str, FitTask | InputError]:
         """One for each region. A region that cannot be read has its error in its place."""
         found: dict[str, FitTask | InputError] = {}
         is_own = _is_same_file(self.drivers, data)
@@ -200,37 +207,35 @@ class FitRequest:
             files.check_output(save, [".json"], task.model.sources + task.counts.sources)
         return task
 
-    def by_region(
+    def share_out(
         self,
-        model: Model,
-        data: DataLike,
-        work: Callable[[FitTask, str], Result],
-        *,
-        save: PathLike | None,
+        tasks: Mapping[str, FitTask | InputError],
+        work: Callable[[Any, str], Result],
         lists_errors: bool = True,
     ) -> Regions:
         """`work` for each region of --by."""
-        refuse("keeps one fit, and --by makes many. Choose a region with --where.", save=save)
-        tasks = self._tasks(model, data)
-        with self.pool() as pool:
+        with self.pool(len(tasks)) as pool:
             return for_each_region(str(self.by), tasks, work, pool, lists_errors=lists_errors)
 
     @contextmanager
-    def pool(self) -> Iterator[Executor | None]:
-        """Where many fits are done. They mostly hold the interpreter, so threads are on request."""
+    def pool(self, fits: int) -> Iterator[Executor | None]:
+        """Where so many fits are done. They mostly hold the interpreter, so they need processes."""
         with workers.chosen_executor(self.executor, self.scheduler) as chosen:
             if chosen is not None:
-                refuse(
-                    "applies to this machine, and the work goes elsewhere.", workers=self.workers
-                )
-            if chosen is not None or (self.workers or 1) == 1:
+                reason = "applies to this machine, and the work goes elsewhere."
+                refuse(reason, workers=self.workers)
                 yield chosen
                 return
-            pool = ThreadPoolExecutor(self.workers)
-            try:
-                yield pool
-            finally:
-                pool.shutdown(wait=False, cancel_futures=True)
+        count = self.workers or min(workers.worker_count(None), fits // _FITS_FOR_A_PROCESS)
+        with workers.processes(min(count, fits)) as own:
+            yield own
+
+
+def prepared(
+    tasks: Mapping[str, FitTask | InputError], prepare: Prepare
+) -> dict[str, FitTask | InputError]:
+    readable = {label: task for label, task in tasks.items() if isinstance(task, FitTask)}
+    return {**tasks, **prepare(readable)}
 
 
 def _is_same_file(one: DataLike, other: DataLike) -> bool:

@@ -3,24 +3,34 @@
 from __future__ import annotations
 
 import os
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 from functools import partial
 from typing import Any
 
 from kermack import files
+from kermack.data.counts import Counts
 from kermack.data.formats.containers import DataLike
-from kermack.errors import InputError
+from kermack.errors import InputError, listing
 from kermack.files import PathLike
-from kermack.forecasting.forecast import carried_on, from_data, location_of
+from kermack.forecasting.forecast import Wanted, carried_on, from_data, last_time
+from kermack.forecasting.hub.submission import next_submission
+from kermack.forecasting.hub.tasks import Hub, read_hub
 from kermack.forecasting.result import Forecast
+from kermack.forecasting.steering import Steering
+from kermack.forecasting.task import with_history
 from kermack.forecasting.windows import MOST_AHEAD
+from kermack.inference.regions import Regions
+from kermack.inference.result import Fit
 from kermack.inference.saved_fits import as_fit
+from kermack.inference.task import FitTask
 from kermack.language.sources import ModelLike
 from kermack.options import one_of, refuse, seed_or_new, whole
 from kermack.units import When
 from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
-from kermack.verbs.fit_request import FitRequest
+from kermack.verbs.fit_request import FitRequest, Prepare, prepared
+from kermack.verbs.forecasting_options import pool_of
 from kermack.workers import worker_count
 
 
@@ -32,7 +42,10 @@ def forecast(
     *settings: str,
     ahead: int = 4,
     window: int | None = None,
+    pool: float | str | None = None,
     format: str | None = None,
+    hub: PathLike | None = None,
+    target: str | None = None,
     prevalence: Columns = None,
     incidence: Columns = None,
     cumulative: Columns = None,
@@ -45,6 +58,9 @@ def forecast(
     vary: str | None = None,
     vary_every: float | None = None,
     weekday_effect: bool = False,
+    delay: Pairs = None,
+    per: float | None = None,
+    incomplete: str | Sequence[float] | None = None,
     set_from: Pairs = None,
     time: str | None = None,
     where: Pairs = None,
@@ -83,33 +99,97 @@ def forecast(
     Any other keyword is a setting.
     """
     given = keywords(locals(), without=["ahead", "window", "format", "save"])
-    ahead, for_hubs = whole("ahead", ahead, most=MOST_AHEAD), format is not None
-    if for_hubs:
-        one_of("format", format, ["hubverse"])
+    steps = whole("ahead", ahead, most=MOST_AHEAD)
+    wanted = Wanted(steps, format is not None and bool(one_of("format", format, ["hubverse"])))
     if isinstance(data, str) and "=" in data and files.existing(data) is None:
         data, settings = None, (data, *settings)
+    request = FitRequest.of("forecast", given, [model], settings)
+    chosen = _hub(request, ahead=None if ahead == 4 else ahead, format=format)
     if data is None:
-        return _from_fit(
-            model, settings, ahead, for_hubs, {**given, "window": window, "save": save}
+        unused = {n: v for n, v in given.items() if n not in request.further}
+        fit = _saved_fit(model, settings, {**unused, "window": window, "save": save})
+        return _one(
+            partial(carried_on, fit, steering=Steering(pool=pool_of(request))),
+            fit.counts,
+            wanted,
+            chosen,
         )
-    request = FitRequest.of("forecast", given, [model], settings).following(model, settings)
-    opened, work = request.open(model, settings), partial(from_data, ahead, window, for_hubs)
+    request = request.following(model, settings)
+    opened = request.open(model, settings)
+    opened = opened.changed(sources=(*opened.sources, chosen.path)) if chosen else opened
+    prepare = partial(with_history, origins=last_time, window=window, pool=pool_of(request))
     if request.by:
-        return request.by_region(opened, data, work, save=save, lists_errors=not for_hubs)
-    task = request.single(opened, data, save)
-    found = work(task, location_of(task.counts), worker_count(workers))
+        refuse("keeps one fit, and --by makes many. Choose a region with --where.", save=save)
+        return _by_region(request, prepare, request.tasks(opened, data), wanted, window, chosen)
+    task = prepare({"": request.single(opened, data, save)})[""]
+    work = partial(from_data, window=window, task=task, threads=worker_count(workers))
+    found = _one(work, task.counts, wanted, chosen, request.selection.where)
     if save is not None:
         found.fit.save(save)
     return found
 
 
-def _from_fit(
-    source: ModelLike,
-    settings: tuple[str, ...],
-    ahead: int,
-    for_hubs: bool,
-    options: dict[str, Any],
+def _hub(request: FitRequest, **others: object) -> Hub | None:
+    source, target = request.further.get("hub"), request.further.get("target")
+    if source is None:
+        refuse("needs --hub.", target=target)
+        return None
+    refuse("and --hub both say what to write. Keep one.", **others)
+    return read_hub(source, target)
+
+
+def _one(
+    work: Callable[..., Forecast],
+    counts: Counts,
+    wanted: Wanted,
+    hub: Hub | None,
+    where: Sequence[tuple[str, str]] = (),
 ) -> Forecast:
+    region = counts.facts.get("region")
+    if hub is None:
+        return work(wanted=wanted, region=region)
+    submission = next_submission(hub, [counts], dict(where))
+    names = [*(value for _, value in where), region, None]
+    known = [name for name in names if submission.location(name) is not None]
+    if not known:
+        raise InputError(
+            f"The hub's locations are {listing(submission.task.columns['location'].allowed)}. "
+            "Choose one of them from a column of the data, with --where or --by."
+        )
+    found = work(wanted=replace(wanted, submission=submission), region=known[0])
+    return replace(found, warnings=(*found.warnings, *submission.warnings(found.as_columns())))
+
+
+def _by_region(
+    request: FitRequest,
+    prepare: Prepare,
+    read: dict[str, FitTask | InputError],
+    wanted: Wanted,
+    window: int | None,
+    hub: Hub | None,
+) -> Regions:
+    """A region that the hub does not know still informs the others."""
+    tasks = prepared(read, prepare)
+    counts = [task.counts for task in tasks.values() if isinstance(task, FitTask)]
+    if hub is None or not counts:
+        work = partial(from_data, wanted, window)
+        return request.share_out(tasks, work, lists_errors=not wanted.in_hubverse_format)
+    submission = next_submission(hub, counts, dict(request.selection.where))
+    known = {label: task for label, task in tasks.items() if submission.location(label)}
+    if not known or "location" not in submission.task.columns:
+        raise InputError(
+            f"The hub knows none of the regions, such as {listing(tasks, most=3)}. Give --by a "
+            "column with its own codes of locations."
+        )
+    work = partial(from_data, replace(wanted, submission=submission), window)
+    found = request.share_out(known, work, lists_errors=False)
+    unknown = [label for label in tasks if label not in known]
+    notes = [f"Left out, since the hub does not know them: {listing(unknown)}."] if unknown else []
+    warnings = (*found.warnings, *submission.warnings(found.as_columns()))
+    return replace(found, notes=(*found.notes, *notes), warnings=warnings)
+
+
+def _saved_fit(source: ModelLike, settings: tuple[str, ...], options: dict[str, Any]) -> Fit:
     fit = as_fit(source)
     if fit is None:
         name = os.fspath(source) if isinstance(source, str | os.PathLike) else "this model"
@@ -120,7 +200,7 @@ def _from_fit(
     if settings:
         raise InputError(f"'{settings[0]}' {reason}")
     fit = replace(fit, judgement=fit.known_verdict)  # a forecast does not pay for one
-    if seed is not None:
-        reseeded = replace(fit.options, seed=seed_or_new(seed))
-        fit = replace(fit, problem=replace(fit.problem, options=reseeded))
-    return carried_on(fit, ahead, location_of(fit.counts) if for_hubs else None, ())
+    if seed is None:
+        return fit
+    reseeded = replace(fit.options, seed=seed_or_new(seed))
+    return replace(fit, problem=replace(fit.problem, options=reseeded))

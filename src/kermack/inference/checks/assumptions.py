@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
@@ -10,6 +11,7 @@ from kermack.analysis.ambiguities import about_susceptibles
 from kermack.binding.bound_model import BoundModel
 from kermack.binding.caveats import about_drivers, about_fixed_amounts
 from kermack.data.cells import shown
+from kermack.inference.observation.measures import match_columns
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.problem import Problem
 from kermack.language.fitted import about_units
@@ -48,9 +50,37 @@ def about_earlier_cases(problem: Problem, bound: BoundModel) -> Iterator[Notice]
             )
 
 
+def about_rates(problem: Problem) -> Iterator[Notice]:
+    """A column of percentages or rates that is taken for people."""
+    people = float(np.sum(problem.process.fixed.get("N", np.nan)))
+    for series in (one for one in problem.observation.series if one.measure.is_plain):
+        column, per = series.measure.column, _base_of(series.measure.column, series.values)
+        if per and people != per and not (people == 1 and series.values.max() <= 1):
+            example = "--per 100 for percentages or --per 1e5" if per < 0 else f"--per {per:g}"
+            yield Notice(
+                "looks-like-a-rate",
+                f"{shown(column)} looks like a rate or a share, and was taken for numbers of "
+                f"people. If it is one, say of how many: {example}.",
+            )
+
+
+def _base_of(column: str, values: np.ndarray) -> float | None:
+    """The number of people that it seems to be for each of, or -1 where that is not clear."""
+    header, is_whole = re.sub(r"(?<=\d)[ ,._'](?=\d)", "", column.lower()), not (values % 1).any()
+    if re.search("%|percent|pct|prozent|pourcent|porcent", header):
+        return 100.0
+    if found := re.search(r"(?:per|pro|por|pour|/)[ _]?(10+k?|million)|(100k)", header):
+        return float((found[1] or found[2]).replace("k", "000").replace("million", "1e6"))
+    is_named = re.search(
+        r"(?<![a-z])(rate|prop|proportion|share|inzidenz|taux|tasa)(?![a-z])", header
+    )
+    return -1.0 if not is_whole and (is_named or values.max() <= 1) else None
+
+
 def takes_every_case(problem: Problem) -> bool:
     is_scaled = any(problem.observation.reporting) or problem.unknowns.positions(un.POPULATION)
-    return not is_scaled and all(one.measure.is_plain for one in problem.observation.series)
+    measures = match_columns(problem.model, problem.options.series)  # before any --per
+    return not is_scaled and all(one.is_plain for one in measures)
 
 
 def about_assumptions(problem: Problem) -> Iterator[str]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from kermack.binding.caveats import capped_stays, model_warnings
 from kermack.errors import listing
-from kermack.inference.checks.assumptions import about_assumptions, about_earlier_cases
+from kermack.inference.checks.assumptions import about_assumptions, about_earlier_cases, about_rates
 from kermack.inference.checks.chance import about_step
 from kermack.inference.checks.residuals import about_residuals
 from kermack.inference.checks.solver_failures import about_course
@@ -51,6 +51,7 @@ def summed_up(
             *warnings,
             *problem.counts.warnings,
             *(model_warnings(bound) if problem.model.structure.groups else capped_stays(bound)),
+            *about_rates(problem),
             *about_step(problem, bound),
             *about_earlier_cases(problem, bound),
             *about_residuals(problem, point, expected, residuals),

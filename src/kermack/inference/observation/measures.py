@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from kermack.data.cells import fold, shown
 from kermack.errors import InputError, listing, nearest
@@ -145,6 +145,12 @@ def _default(structure: Structure, column: str, kind: str) -> tuple[Expr, str]:
     ]
     labels = " + ".join(flows[k].label for k in found)
     return _moved(found), f"{labels}, those who become infectious in each interval"
+
+
+def as_rate(model: Model, measure: Measure, per: float) -> Measure:
+    """For each `per` people of the population, or of the measure's groups."""
+    expr = ex.fraction([ex.Number(per), measure.expr], [model.structure.quantities["N"]])
+    return replace(measure, expr=expr, meaning=f"{measure.meaning}, per {per:,.10g} people")
 
 
 def _moved(positions: Sequence[int]) -> Expr:

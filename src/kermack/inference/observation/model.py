@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from kermack.inference.observation.counting import Counter
+from kermack.inference.observation.delay import Delay
 from kermack.inference.observation.noise import FAMILIES, Noise
 from kermack.inference.observation.series import Series
 from kermack.inference.observation.steps import Reporting, Step
@@ -15,6 +17,7 @@ from kermack.language.model import Model
 from kermack.language.syntax.evaluation import Values
 
 Array = np.ndarray
+S = TypeVar("S")
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -48,7 +51,11 @@ class ObservationModel:
 
     @cached_property
     def counter(self) -> Counter:
-        return Counter(self.model, self.series)
+        delay = self.step(Delay)
+        return Counter(self.model, [delay.source(one) if delay else one for one in self.series])
+
+    def step(self, kind: type[S]) -> S | None:
+        return next((step for step in self.steps if isinstance(step, kind)), None)
 
     @property
     def times(self) -> Array:
@@ -58,7 +65,7 @@ class ObservationModel:
     @cached_property
     def reporting(self) -> tuple[str | None, ...]:
         """For each series, the name of its reported share, if it has one."""
-        shares = next((step.shares for step in self.steps if isinstance(step, Reporting)), {})
+        shares = step.shares if (step := self.step(Reporting)) else {}
         return tuple(shares.get(one.measure.column) for one in self.series)
 
     def expected(self, values: Values, solved: Array) -> Array:

@@ -8,19 +8,24 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from kermack.data.cells import fold
+from kermack.data.cells import fold, shown
 from kermack.data.counts import Counts
-from kermack.errors import InputError
+from kermack.errors import InputError, listing
 from kermack.inference.fit_options import FitOptions
+from kermack.inference.observation.delay import Delay
 from kermack.inference.observation.model import ObservationModel
 from kermack.inference.observation.noise import FAMILIES, Noise
-from kermack.inference.observation.series import Series
-from kermack.inference.observation.steps import Reporting, Step, WeekdayEffect
+from kermack.inference.observation.series import Series, time_scale
+from kermack.inference.observation.steps import Incomplete, Reporting, Step, WeekdayEffect
 from kermack.inference.parameters import roles
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.parameters.unknowns import Unknown
+from kermack.language import initial
 from kermack.language.model import Model
-from kermack.language.syntax.evaluation import Value
+from kermack.language.syntax.evaluation import Value, evaluate
+from kermack.language.syntax.expression import Expr, Name
+from kermack.language.syntax.parser import parse_expression
+from kermack.units import DAYS_IN
 
 _SHARE = Unknown("", un.REPORTING, likely=(0.01, 0.95), limits=(1e-9, 1.0), domain=(0.0, 1.0))
 
@@ -82,7 +87,12 @@ def observation_model(
 ) -> ObservationModel:
     """Each step adds its own values to `parameters`."""
     family = _family(parameters, by_chance)
-    steps = [_reporting(parameters, family), _weekday_effect(parameters, counts)]
+    steps = [
+        _delay(parameters, counts),
+        _reporting(parameters, family),
+        _weekday_effect(parameters, counts),
+        _incomplete(parameters, counts),
+    ]
     return ObservationModel(
         model=parameters.model,
         series=tuple(parameters.series),
@@ -97,6 +107,8 @@ def _family(parameters: ObservationParameters, by_chance: bool) -> str:
     options, series = parameters.options, parameters.series
     if options.method == "ls" or options.noise:
         return options.noise or "normal"
+    if options.per:
+        return "lognormal" if all(one.values.all() for one in series) else "normal"
     if not all((one.values % 1 == 0).all() for one in series):
         return "normal"
     is_stated = any(name.partition(".")[0] == "overdispersion" for name in parameters.model.values)
@@ -124,12 +136,78 @@ def _reporting(parameters: ObservationParameters, family: str) -> Step | None:
             )
         )
     }
-    if is_asked and not parameters.unknowns:
+    if is_asked and not any(one.role == un.REPORTING for one in parameters.unknowns):
         raise InputError(
             "--under-reported estimates 'reporting', which has a value. Keep one of the two."
         )
     flows = (one.measure.column for one in parameters.series if one.measure.is_flow)
     return Reporting(shares, tuple(name for name in flows if name in shares)) if shares else None
+
+
+def _delay(parameters: ObservationParameters, counts: Counts) -> Step | None:
+    model, times = parameters.model, {}
+    row, day = counts.interval * time_scale(model, counts), 1 / DAYS_IN[model.time_unit]
+    for column, *texts in parameters.options.delay:
+        series = _delayed_series(column, parameters.series)
+        if series.measure.column in times:
+            raise InputError(f"--delay names {shown(series.measure.column)} twice. Keep one.")
+        span = float(series.ends[-1] - model.clock.start)
+        mean, sd = (_delay_time(text, parameters, min(row, day), span) for text in texts)
+        times[series.measure.column] = mean, sd
+    if not times:
+        return None
+    asked = {name: v for name, v in model.values.items() if name not in parameters.options.estimate}
+    return Delay(
+        times,
+        start=model.clock.start,
+        width=model.step or row / max(round(row / day), 1 if counts.unit else 2),
+        had_begun=initial.seed_compartment(model.structure, asked) is not None,
+    )
+
+
+def _delayed_series(column: str, series: Sequence[Series]) -> Series:
+    found = [one for one in series if not column or fold(one.measure.column) == fold(column)]
+    if len(found) != 1:
+        columns = listing((shown(one.measure.column) for one in series), "or")
+        raise InputError(f"--delay takes COLUMN=MEAN,SD, where the column is {columns}.")
+    if not found[0].measure.is_flow:
+        raise InputError(
+            f"--delay is for new cases, and {shown(found[0].measure.column)} is prevalence. Give "
+            "the model a compartment for the wait."
+        )
+    return found[0]
+
+
+def _delay_time(text: str, parameters: ObservationParameters, least: float, span: float) -> Expr:
+    """A number, or a name that has one or is estimated."""
+    time, model = parse_expression(text, "--delay"), parameters.model
+    if not isinstance(time, Name):
+        if time.names or not 0 < evaluate(time, {}) < np.inf:
+            raise InputError(f"--delay takes numbers above 0 or names to estimate, not {text!r}.")
+        return time
+    name, value = time.name, model.values.get(time.name)
+    if name in (*model.compartments, *model.structure.quantities, "t", "R0"):
+        raise InputError(f"--delay cannot estimate '{name}', which the model has. Use a new name.")
+    if value is not None and (np.ndim(value) or value <= 0):
+        raise model.place(name).error(f"'{name}' is a time of --delay, one number above 0.")
+    if name not in (*parameters.taken, *parameters.used):
+        parameters.used.add(name)
+        if value is None or name in parameters.options.estimate:
+            likely = (2 * least, max(min(span / 4, 25 * least), 3 * least))
+            usual = Unknown(name, un.DELAY, likely, (least / 20, 2 * span), guess=value)
+            parameters.unknowns.append(roles.bounded(usual, model.priors.get(name)))
+    return time
+
+
+def _incomplete(parameters: ObservationParameters, counts: Counts) -> Step | None:
+    shares = parameters.options.incomplete
+    newest = max(float(one.labels[-1]) for one in parameters.series)
+    if len(shares) >= len(counts.times):
+        raise InputError(
+            f"--incomplete has {len(shares)} shares, and there are only {len(counts.times)} rows."
+        )
+    labels = counts.times[counts.times <= newest][::-1].tolist()
+    return Incomplete(dict(zip(labels, shares, strict=False))) if shares else None
 
 
 def _weekday_effect(parameters: ObservationParameters, counts: Counts) -> Step | None:

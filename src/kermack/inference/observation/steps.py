@@ -63,6 +63,27 @@ class Reporting:
         return found
 
 
+@dataclass(frozen=True)
+class Incomplete:
+    """The newest rows are only partly in. `shares` has that part, by the row's label."""
+
+    shares: Mapping[float, float]
+
+    quantities = ()
+
+    def of(self, series: Series) -> Array:
+        found = np.ones(len(series.labels))
+        for label, share in self.shares.items():
+            found[series.labels == label] = share
+        return found
+
+    def apply(self, counts: Array, series: Series, values: Values) -> Array:
+        return np.asarray(counts * self.of(series))
+
+    def derive(self, values: Values, expected: Callable[[str], Array]) -> dict[str, Array]:
+        return {}
+
+
 class WeekdayEffect:
     """Each day of the week has its own factor, and the seven average 1."""
 

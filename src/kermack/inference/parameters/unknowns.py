@@ -15,6 +15,7 @@ RATE, DURATION, TRANSMISSION, REPRODUCTION = "rate", "duration", "transmission",
 FRACTION, FACTOR, OTHER, REAL, TIME = "fraction", "factor", "other", "real", "time"
 SEED, SIZE, POPULATION = "seed", "size", "population"
 REPORTING, DISPERSION, WEEKDAY, KNOT = "reporting", "dispersion", "weekday", "knot"
+DELAY = "delay"
 
 
 @dataclass(frozen=True)

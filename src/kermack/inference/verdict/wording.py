@@ -113,12 +113,16 @@ def _infected(weighing: Weighing, span: Estimate) -> str:
     if span.lower is None and span.upper is None:
         return "How many have been infected cannot be told, since the share seen is not known."
     unit = " of the population" if span.unit == "of the population" else ""
-    if best.problem.unknowns.positions(un.REPORTING, un.FACTOR):
-        is_plain = all(one.measure.is_plain for one in best.problem.observation.series)
+    problem, seen = best.problem, best.problem.observation
+    pairs = zip(seen.series, seen.reporting, strict=True)
+    is_anchored = any(one.measure.is_plain and not share for one, share in pairs)
+    if problem.unknowns.positions(un.REPORTING, un.FACTOR) and not is_anchored:
+        is_plain = all(one.measure.is_plain for one in seen.series)
+        has_changes = problem.options.vary or problem.model.structure.schedules
+        proviso = "changed only as fitted" if has_changes else "never changed"
         least = f"; the least possible is the {number(cases_seen(best.problem))} seen" * is_plain
         return (
-            f"So far {with_span(span)}{unit} have been infected if transmission never "
-            f"changed{least}."
+            f"So far {with_span(span)}{unit} have been infected if transmission {proviso}{least}."
         )
     if (span.upper or np.inf) > 1.5 * (best.infected.upper or np.inf):
         own = with_span(replace(span, upper=best.infected.upper))

@@ -8,11 +8,19 @@ from typing import Any
 
 import numpy as np
 
+from kermack.data.meaning import per_interval
 from kermack.digits import number
-from kermack.forecasting.backtest import Backtest, per_interval
+from kermack.forecasting.backtest import Backtest, summary_of
 from kermack.views.pictures import canvas as cv
 from kermack.views.results.of_reading import facts
 from kermack.views.summary import Figure, Summary, Table
+
+_HEADER = ("WIS", "relative", "relative, log", "in 50%", "in 90%")
+_SCALES = (("relative_log_wis", "Log scale"), ("relative_wis", "Natural scale"))
+_ABOUT_SCORES = (
+    "WIS is the weighted interval score, and lower is better. The baseline repeats the last "
+    "count, with quantiles from its past changes."
+)
 
 
 def plots(found: Backtest) -> dict[str, Any]:
@@ -30,25 +38,62 @@ def _row(label: str, scores: Mapping[str, float]) -> tuple[str, ...]:
     )
 
 
-def summarise(found: Backtest) -> Summary:
-    scores = found.scores
-
+def _lead(scores: Mapping[str, float]) -> list[str]:
     def verdict(ratio: float) -> str:
         return f"{'beats' if ratio < 1 else 'loses to'} the baseline, with {ratio:.2f} of its score"
 
-    lead = [
+    return [
         f"On the log scale the model {verdict(scores['relative_log_wis'])}.",
         f"On the natural scale it {verdict(scores['relative_wis'])}.",
         f"Its 90% intervals held {scores['coverage_90']:.0%} of the counts.",
     ]
+
+
+def _of_all(found: Any) -> dict[str, float]:
+    return summary_of([row for one in found.results.values() for row in one.rows])
+
+
+def summarise_regions(found: Any) -> Summary:
+    first, overall = next(iter(found.results.values())), _of_all(found)
+    rows = [
+        *(_row(label, one.scores) for label, one in found.results.items()),
+        _row("all", overall),
+    ]
+    failed = [(label, error.split("\n")[0][:90]) for label, error in found.errors.items()]
+    return Summary(
+        f"Past forecasts by {first.given_model.name} from {first.counts.name}, by {found.by}",
+        _lead(overall),
+        [
+            Table("Scores", (found.by, *_HEADER), rows, "<>>>>>"),
+            Table("Failed regions", (), failed),
+        ],
+        method=[_ABOUT_SCORES],
+        model=first.given_model,
+        plots=["regions"],
+    )
+
+
+def draw_regions(found: Any, canvas: cv.Canvas) -> None:
+    (ax,) = canvas.panels(size=(6.0, min(1.5 + 0.2 * len(found.results), 40)))
+    labels = [cv.literal(label) for label in found.results]
+    for k, (key, label) in enumerate(_SCALES):
+        scores = [one.scores[key] for one in found.results.values()]
+        ax.plot(scores, labels, "os"[k], color=cv.line_style(k)["color"], label=label)
+    ax.axvline(1, color=cv.INK, linestyle="--", linewidth=1, label="Baseline")
+    ax.set(xlabel="Score relative to the baseline", xlim=(0, None))
+    ax.invert_yaxis()
+    cv.legend(ax)
+
+
+def summarise(found: Backtest) -> Summary:
+    scores, lead = found.scores, _lead(found.scores)
     rows = [*(_row(str(one["horizon"]), one) for one in found.horizons), _row("all", scores)]
-    header = ("ahead", "WIS", "relative", "relative, log", "in 50%", "in 90%")
+    header = ("ahead", *_HEADER)
     failed = [(str(origin), error.split("\n")[0][:90]) for origin, error in found.failed.items()]
     method = [
-        f"{found.origins} origins, of which {len(failed)} failed; each saw at most "
+        f"{found.origins} origins, of which {len(failed)} failed; each was fitted to at most "
         f"{found.window} rows up to it.",
-        "WIS is the weighted interval score, and lower is better. The baseline repeats the last "
-        "count, with quantiles from its past changes.",
+        _ABOUT_SCORES,
     ]
     figures = [
         Figure(
@@ -120,9 +165,7 @@ def _draw_forecasts(found: Backtest, canvas: cv.Canvas) -> None:
 
 def _draw_scores(found: Backtest, canvas: cv.Canvas) -> None:
     (ax,), horizons = canvas.panels(size=(6.0, 3.6)), [one["horizon"] for one in found.horizons]
-    for k, (key, label) in enumerate(
-        (("relative_log_wis", "Log scale"), ("relative_wis", "Natural scale"))
-    ):
+    for k, (key, label) in enumerate(_SCALES):
         ax.plot(
             horizons,
             [one[key] for one in found.horizons],

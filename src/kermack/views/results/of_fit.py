@@ -65,6 +65,7 @@ def summarise(fit: Fit) -> Summary:
     whose = " of the fit that failed" if is_failed(fit) else ""
     tables = [
         Table("Counts", (), series),
+        nowcast(fit),
         _explanations(fit),
         _estimates(f"Parameters{whose}", fit.parameters),
         _estimates("Derived from them" if whose else "Derived", derived),
@@ -87,6 +88,20 @@ def summarise(fit: Fit) -> Summary:
         seed=fit.options.seed,
         plots=_reported_plots(fit),
     )
+
+
+def nowcast(fit: Fit) -> Table:
+    rows = [
+        (
+            row["series"],
+            str(row["time"]),
+            number(row["reported"]),
+            *uncertain(row["estimate"], row["lower"], row["upper"]),
+        )
+        for row in fit.nowcast
+    ]
+    header = ("", "time", "so far", "in the end", "95% interval")
+    return Table("What the newest rows will come to", header, rows, "<<>><")
 
 
 def _explanations(fit: Fit) -> Table:

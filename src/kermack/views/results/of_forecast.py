@@ -6,9 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from kermack.data import dates
+from kermack.data.counts import Counts
 from kermack.digits import number, uncertain
 from kermack.views.pictures import canvas as cv
 from kermack.views.pictures import fit_plots
+from kermack.views.results.of_fit import nowcast
 from kermack.views.results.of_reading import facts
 from kermack.views.summary import Figure, Summary, Table
 
@@ -34,38 +37,57 @@ def _texts(row: np.ndarray, band: int) -> tuple[str, str]:
     return uncertain(row[_MEDIAN], low, high)
 
 
+def interval_name(counts: Counts, time: float, is_flow: bool) -> str:
+    """Such as 'in the week to 1 November 2025'."""
+    date = dates.date_of(time) if counts.dated else None
+    if date is None:
+        end = f"{counts.unit or 'time'} {counts.label(time)}"
+    else:
+        end = f"{date.day} {date:%B %Y}" + (f", {date:%H:%M}" if time % 1 else "")
+    length = counts.spacing.removeprefix("1 ").replace("7 days", "week")
+    if not is_flow or length in (counts.unit, "unit"):
+        is_day = date or counts.unit == "day"
+        return f"{'on' if is_day else 'in' if is_flow and counts.unit else 'at'} {end}"
+    return f"in the {length} to {end}"
+
+
+def _in_the_end(fit: Any, column: str) -> str:
+    rows = [row for row in fit.nowcast if row["series"] == column]
+    if not rows:
+        return ""
+    estimate, interval = uncertain(*(rows[-1][key] for key in ("estimate", "lower", "upper")))
+    return f" so far, and will come to {estimate} ({interval})"
+
+
 def summarise(found: Any) -> Summary:
-    fit, times = found.fit, found.times
+    fit = found.fit
     tables, lead, figures = [], [], []
     for series, (target, quantiles) in zip(fit.series, found.quantiles.items(), strict=True):
+        whens = [interval_name(fit.counts, time, series.measure.is_flow) for time in found.span[1:]]
         rows = [
-            (str(k + 1), str(times[k]), _texts(row, 95)[0], _texts(row, 50)[1], _texts(row, 95)[1])
+            (str(k + 1), whens[k], _texts(row, 95)[0], _texts(row, 50)[1], _texts(row, 95)[1])
             for k, row in enumerate(quantiles)
         ]
         tables.append(
             Table(
                 f"{target}: {series.measure.meaning}",
-                ("ahead", "time", "median", "50% interval", "95% interval"),
+                ("ahead", "when", "median", "50% interval", "95% interval"),
                 rows,
                 "><><<",
             )
         )
         ends = [rows[0], rows[-1]][: len(rows)]
-        expected = " and ".join(
-            f"{row[2]} ({row[4]}) for {'' if fit.counts.dated else 'time '}{row[1]}" for row in ends
-        )
+        expected = " and ".join(f"{row[2]} ({row[4]}) {row[1]}" for row in ends)
         last = "increase" if series.measure.kind == "cumulative" else "count"
         lead.append(
-            f"The last {last} of {target} was {number(series.values[-1])}. With 95% intervals, the "
-            f"forecast is {expected}."
+            f"The last {last} of {target} was {number(series.values[-1])}"
+            f"{_in_the_end(fit, target)}. With 95% intervals, the forecast is {expected}."
         )
         figures += [
             Figure(f"Last {last}", number(series.values[-1]), target),
-            *(
-                Figure(row[1] if fit.counts.dated else f"Time {row[1]}", row[2], row[4])
-                for row in ends
-            ),
+            *(Figure(row[1][0].upper() + row[1][1:], row[2], row[4]) for row in ends),
         ]
+    tables.append(nowcast(fit))
     drift = f"future drift of {fit.walk.name}, " if fit.walk else ""
     drift += "chance in who is infected, " if fit.problem.chance else ""
     method = [
@@ -94,7 +116,24 @@ def draw_fan(ax: cv.Axes, found: Any, position: int) -> None:
     recent = slice(-max(30, 8 * len(quantiles)), None)
     cv.dots(ax, cv.on_data_clock(ax, fit.counts, series.labels[recent]), series.values[recent])
     times = cv.on_data_clock(ax, fit.counts, found.span)
-    fan = np.vstack([np.full(quantiles.shape[1], series.values[-1]), quantiles])
+    rows = [row for row in fit.nowcast if row["series"] == series.measure.column]
+    last = rows[-1]["estimate"] if rows else series.values[-1]
+    fan = np.vstack([np.full(quantiles.shape[1], last), quantiles])
+    if rows:
+        middle, low, high = np.array(
+            [[row[k] for row in rows] for k in ("estimate", "lower", "upper")]
+        )
+        when = cv.on_data_clock(ax, fit.counts, series.labels[-len(rows) :])
+        ax.errorbar(
+            when,
+            middle,
+            [middle - low, high - middle],
+            fmt="o",
+            color=cv.RED,
+            markersize=3,
+            label="Once complete",
+            zorder=7,
+        )
     ax.plot(times, fan[:, _MEDIAN], color=cv.BLUE, linewidth=2, label="Median")
     for (share, (low, high)), shade in zip(
         _BANDS.items(), ("#d9ebf6", "#aed4ec", "#7ab8de"), strict=True
@@ -102,9 +141,9 @@ def draw_fan(ax: cv.Axes, found: Any, position: int) -> None:
         ax.fill_between(
             times, fan[:, low], fan[:, high], color=shade, linewidth=0, label=f"{share}%"
         )
-    ax.set_ylim(
-        0, min(ax.get_ylim()[1], 2.5 * max(series.values[recent].max(), fan[:, 16].max(), 1.0))
-    )
+    # The counts keep a third of the height, unless the median itself needs more.
+    top = max(3 * series.values[recent].max(), 1.3 * fan[:, _MEDIAN].max()) or 1.0
+    ax.set_ylim(0, min(ax.get_ylim()[1], top))
 
 
 def _draw(found: Any, canvas: cv.Canvas) -> None:
@@ -112,4 +151,11 @@ def _draw(found: Any, canvas: cv.Canvas) -> None:
     for k, (ax, series) in enumerate(zip(axes, found.fit.series, strict=True)):
         draw_fan(ax, found, k)
         cv.people_axis(ax, fit_plots.series_label(found.fit, series))
+    series, span = found.fit.series[0], found.span
+    first = interval_name(found.fit.counts, span[1], series.measure.is_flow)
+    axes[0].set_title(
+        f"{number(next(iter(found.quantiles.values()))[0, _MEDIAN], 3)} expected {first}",
+        fontsize=10,
+        loc="left",
+    )
     cv.legend(axes[0])

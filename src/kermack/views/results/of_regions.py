@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 from kermack.digits import uncertain
+from kermack.forecasting.backtest import Backtest
 from kermack.inference.regions import Regions
 from kermack.inference.result import Fit
 from kermack.views.pictures import canvas as cv
+from kermack.views.results import of_backtest
 from kermack.views.results.of_forecast import draw_fan
 from kermack.views.summary import Summary, Table
 
@@ -15,7 +17,8 @@ _MOST_PANELS = 24
 
 
 def plots(found: Regions) -> dict[str, Any]:
-    return {"regions": _draw}
+    is_backtest = isinstance(next(iter(found.results.values())), Backtest)
+    return {"regions": of_backtest.draw_regions if is_backtest else _draw}
 
 
 def _fit_of(result: Any) -> Fit:
@@ -25,6 +28,8 @@ def _fit_of(result: Any) -> Fit:
 
 def summarise(found: Regions) -> Summary:
     first = next(iter(found.results.values()))
+    if isinstance(first, Backtest):
+        return of_backtest.summarise_regions(found)
     fit, rows, header = _fit_of(first), [], _header(first)
     for label in found.labels:
         if label in found.results:

@@ -1,0 +1,1 @@
+"""Submissions to forecast hubs, by the `tasks.json` of the hubverse."""

@@ -1,0 +1,61 @@
+"""A forecast by regression on the signs, which the series' own past corrects.
+
+The usual values are from two seasons of US influenza admissions (`benchmarks/hub_tuning.py`).
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from kermack.forecasting.signs import WEEKS_AHEAD, Signs
+
+Array = np.ndarray
+
+# A row for each week ahead. Three weeks' growth of all regions; of the region's own beyond that,
+# where it is clear and where it may be chance; depletion, alone and times growth; earlier years.
+USUAL = np.array(
+    [
+        [0.38, 0.19, 0.13, -0.07, 0.01, 0.02, -0.27, -0.07, -0.01, 0.03, -0.08, 0.2, 0.11],
+        [0.51, 0.39, 0.36, -0.06, 0.01, 0.05, -0.27, -0.06, -0.01, -0.02, -0.21, 0.28, 0.41],
+        [0.64, 0.57, 0.61, -0.09, 0.02, 0.05, -0.24, -0.05, -0.03, -0.11, -0.22, 0.23, 0.64],
+        [0.7, 0.78, 0.82, -0.04, 0.01, 0.05, -0.22, -0.05, -0.03, -0.25, -0.2, 0.13, 0.8],
+    ]
+)
+# Of the variance: its scale and its power of the horizon, its floor, and the weights of chance
+# and of the region's own roughness.
+SPREAD = (0.121, 1.813, 0.155, 2.566, 0.069)
+_TRUST = 30.0  # in the usual values, as so many weeks of one large region
+_HALF_LIFE = 150  # weeks
+_TAIL = 5  # degrees of freedom
+
+
+def centres(signs: Signs, usual: Array = USUAL) -> Array:
+    """The level (regions, ahead) that is expected after the last week."""
+    regions, weeks = signs.level.shape
+    weights = np.nan_to_num(~np.isnan(signs.changes) / (1 + 40 / (signs.mean + 1)))
+    weights *= 0.5 ** (np.arange(weeks)[::-1] / _HALF_LIFE) / regions**0.7  # they move together
+    weights[..., :2] = 0
+    known = signs.predictors.reshape(WEEKS_AHEAD, regions * weeks, -1)
+    weighted = known * weights.reshape(WEEKS_AHEAD, -1, 1)
+    changes = np.nan_to_num(signs.changes).reshape(WEEKS_AHEAD, -1)
+    curvature = np.einsum("hni,hnj->hij", weighted, known) + _TRUST * np.eye(known.shape[2])
+    pull = np.einsum("hni,hn->hi", weighted, changes) + _TRUST * usual
+    fitted = np.linalg.solve(curvature, pull[..., None])[..., 0]
+    change = np.einsum("hri,hi->rh", signs.predictors[:, :, -1], fitted)
+    return np.asarray(signs.level[:, -1:] + change)
+
+
+def deviations(signs: Signs, centre: Array, spread: tuple[float, ...] = SPREAD) -> Array:
+    scale, power, floor, of_chance, of_own = spread
+    weekly = floor + signs.roughness[:, -1:] ** 2
+    variance = scale * np.arange(1, WEEKS_AHEAD + 1) ** power * weekly
+    variance += of_chance / (np.exp(centre) + 1) + of_own * signs.own_roughness[:, -1:] ** 2
+    return np.asarray(np.sqrt(variance))
+
+
+def quantiles(centre: Array, deviation: Array, levels: Array) -> Array:
+    """Of log(1 + count), with a last axis for the levels."""
+    from scipy.special import stdtrit
+
+    found = centre[..., None] + deviation[..., None] * stdtrit(_TAIL, levels)
+    return np.asarray(np.maximum(found, 0.0))
