@@ -9,7 +9,7 @@ import kermack as km
 
 def test_a_forecast_has_the_standard_quantiles_and_the_hubs_columns(tmp_path):
     found = km.forecast(
-        "sir", weekly(), **KNOWN, ahead=3, format="hubverse", save=tmp_path / "fit.json"
+        "sir", weekly(), **KNOWN, ahead=3, window=16, format="hubverse", save=tmp_path / "fit.json"
     )
     table = found.table
     assert (

@@ -134,3 +134,30 @@ def test_printed_equations_read_back(source, given):
 def test_refusals(text, message):
     with pytest.raises(km.InputError, match=message):
         km.model(text)
+
+
+def test_the_susceptible_as_what_is_left():
+    assert pytest.approx(3) == km.analyze("I' = beta (N - I) I / N - gamma I", **SIR).R0
+    ross = "x' = m a b y (1 - x) - r x\ny' = a c x (1 - y) - mu y\nx(0) = 0.01\ny(0) = 0"
+    found = km.analyze(ross, m=2, a=0.3, b=0.5, c=0.5, r=0.05, mu=0.1)
+    assert pytest.approx(3) == found.R0
+
+
+def test_time_in_a_product():
+    text = "S' = -β e^(-kt) cos(2πt/365) S I\nI' = β e^(-kt) cos(2πt/365) S I"
+    assert flows(text) == ["S -> I at β * exp((-k) * t) * cos(2 * pi * t / 365) * S * I"]
+
+
+def test_net_growth_may_be_negative():
+    found = km.simulate("dB/dt = B (n - m)", B=1, n=0.1, m=0.3, until=5)
+    assert found.table["B"].iloc[-1] == pytest.approx(np.exp(-1))
+
+
+def test_odins_conditions_and_long_lines():
+    text = "b <- if (t > 1 && t < 2) 1 else 0\nderiv(X) <- b +\n  b\ninitial(X) <- 0"
+    assert km.simulate(text, until=3).table["X"].iloc[-1] == pytest.approx(2)
+
+
+def test_people_whom_the_equations_leave_out():
+    found = km.analyze("S' = -beta S I / N\nI' = beta S I / N - gamma I", S=490, **SIR)
+    assert "hold 491" in found.warnings[0].message

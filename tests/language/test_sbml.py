@@ -214,3 +214,14 @@ def test_a_saved_fit_is_exported(dynamics, tmp_path):
     fit.save(tmp_path / "fit.json")
     back = km.analyze(km.export(tmp_path / "fit.json"))
     assert back.total_infected == pytest.approx(fit.derived["total_infected"].estimate)
+
+
+def test_a_setting_keeps_the_events_of_its_parameter():
+    text = written(events=[("time >= 20", {"beta": "beta / 2"})])
+    expected = sizes("sir", "beta = 0.5, 0.25 from 20", N=1000, I=1, gamma=0.1)
+    assert np.allclose(sizes(text, beta=0.5), expected, atol=1e-3)
+    found = km.scenarios(text, scenario="masks: beta = 0.5 * beta")
+    assert found.table["R0"].tolist() == pytest.approx([3, 1.5])
+    for condition, setting in (("I > first", "I=200"), ("time >= first", "first=0")):
+        with pytest.raises(km.InputError, match="holds at the start"):
+            sizes(written(events=[(condition, {"beta": "0.05"})], first=100), setting)

@@ -21,12 +21,27 @@ def model_warnings(bound: BoundModel) -> tuple[Notice, ...]:
     if found is None:
         found = capped_stays(bound)
         found += () if structure.groups or bound.obstacle() else _beta_convention(bound)
-    found = bound.model.provenance.warnings + found
+    found = bound.model.provenance.warnings + found + _left_out(bound)
     if structure.groups is None:
         return found
     from kermack.language.contacts import reciprocity
 
     return found + reciprocity(structure.groups, bound.take(slice(1)).state()[0].sum(axis=0))
+
+
+def _left_out(bound: BoundModel) -> tuple[Notice, ...]:
+    """Equations that leave out the removed, from a start at which some already are."""
+    structure, name = bound.model.structure, bound.model.provenance.renamed.get("N")
+    has_births = any(f.source is None and f.target in structure.people for f in structure.flows)
+    if name not in bound.values or has_births:
+        return ()
+    stated, held = float(np.ravel(bound.values[str(name)])[0]), float(bound.state()[0].sum())
+    message = (
+        f"N is {stated:,.6g}, and the compartments hold {held:,.6g}. R0, herd immunity and the "
+        "attack rate are of those alone. If the others are immune, give them an equation and a "
+        "size."
+    )
+    return (Notice("not-conserved", message),) if held < 0.99 * stated else ()
 
 
 def capped_stays(bound: BoundModel) -> tuple[Notice, ...]:

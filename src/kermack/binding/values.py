@@ -13,8 +13,9 @@ from kermack.errors import InputError
 from kermack.language import checks, initial, runs
 from kermack.language.model import Model
 from kermack.language.structure import first_piece
-from kermack.language.syntax.evaluation import Value, Values
-from kermack.language.syntax.expression import rewriter, vanishes
+from kermack.language.syntax.evaluation import Value, Values, evaluate
+from kermack.language.syntax.expression import rewriter, substituter, vanishes
+from kermack.language.syntax.parser import parse_expression
 
 
 def bind(model: Model, over: Mapping[str, np.ndarray] | None = None) -> BoundModel:
@@ -44,7 +45,23 @@ def bind(model: Model, over: Mapping[str, np.ndarray] | None = None) -> BoundMod
     )
     initial.check_sizes(model, values, bound.sizes)
     runs.check_times(model, values)
+    _check_triggers(bound)
     return _with_reproduction_number(bound, name, by_run) if name else bound
+
+
+def _check_triggers(bound: BoundModel) -> None:
+    model = bound.model
+    for text in model.provenance.false_at_start:
+        inline = substituter(model.structure.quantities)
+        condition, known = (
+            inline(parse_expression(f"({text})", model.name)),
+            {**bound.values, **bound.sizes},
+        )
+        if condition.names <= known.keys() and np.any(evaluate(condition, known)):
+            raise InputError(
+                f"With these settings '{text}' holds at the start, where the event of {model.name} "
+                "would not act as a trigger here does. Choose values at which it is false."
+            )
 
 
 def _solved_on_baseline(model: Model, columns: Values) -> tuple[Model, tuple[str, ...]]:

@@ -66,6 +66,8 @@ def _positional(verb: str, words: list[str]) -> list[Any]:
     slots = [word for word in usage.split() if word.strip("[]") in ("MODEL", "DATA", "A,B,...")]
     found: list[str | None] = []
     rest = list(words)
+    if "MODEL" in usage and rest and has_equation(rest[0]):  # each word is one of its equations
+        rest = ["\n".join(filter(has_equation, rest)), *(w for w in rest if not has_equation(w))]
     for slot in slots:
         # Model text has arrows too, and can only come first.
         is_text = slot.strip("[]") == "MODEL" and rest and _is_model_text(rest[0])

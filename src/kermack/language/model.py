@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from kermack.errors import InputError
+from kermack.errors import InputError, listing
 from kermack.language.drivers import Driver
 from kermack.language.equations.translation import translate
 from kermack.language.groups import Groups
@@ -66,12 +67,21 @@ def from_translation(
     if not any(isinstance(item, Flow) for item in found.statements):
         raise InputError(f"{name} has no flows. Add a line such as 'S -> I at beta * S * I / N'.")
     empty = Model(name, build_structure((), (), (), (), None), comments)
-    return overlay(empty, found.statements, groups).changed(
-        notes=found.notes,
+    model = overlay(empty, found.statements, groups)
+    is_translated = found.notes or found.provenance.is_sbml
+    return model.changed(
+        notes=(*found.notes, *_about_emptying(model)) if is_translated else (),
         provenance=found.provenance,
         dynamics="discrete" if found.step else "ode",
         step=found.step,
     )
+
+
+def _about_emptying(model: Model) -> Iterator[str]:
+    flows = (flow for flow in model.structure.flows if flow.may_overdraw)
+    if sources := list(dict.fromkeys(str(flow.source) for flow in flows)):
+        names = listing(sources)
+        yield f"As written, {names} could fall below 0. Here a flow stops with its source."
 
 
 def to_record(model: Model) -> dict[str, Any]:

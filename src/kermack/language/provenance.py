@@ -16,6 +16,7 @@ class Provenance:
     renamed: Mapping[str, str] = field(default_factory=dict)  # a setting's name, and what it sets
     not_by_chance: str | None = None  # why the flows, taken as events, would mean something else
     species: Mapping[str, str] = field(default_factory=dict)  # further columns of a run's table
+    false_at_start: tuple[str, ...] = ()  # conditions on which SBML would act otherwise there
     is_sbml: bool = False
 
     def record(self) -> dict[str, Any]:
@@ -24,7 +25,8 @@ class Provenance:
     @staticmethod
     def of_record(record: dict[str, Any]) -> Provenance:
         warnings = tuple(Notice(*one) for one in record["warnings"])
-        return replace(Provenance(**record), warnings=warnings)
+        found = Provenance(**record)
+        return replace(found, warnings=warnings, false_at_start=tuple(found.false_at_start))
 
 
 class Translation(NamedTuple):

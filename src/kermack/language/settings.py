@@ -52,7 +52,7 @@ def _as_line(name: str, value: Any) -> str:
 def overlay(model: S, layer: Sequence[Statement], groups: Groups | None) -> S:
     """`model` with `layer` on top. What the layer names replaces what the model had."""
     old = model.structure
-    layer = [_with_its_name(item, model.provenance.renamed) for item in layer]
+    layer = [_with_its_name(item, model) for item in layer]
     flows = _merge_flows(old.written, [item for item in layer if isinstance(item, Flow)])
     compartments = compartments_of(flows)
     _refuse_repeats(layer, compartments)
@@ -99,9 +99,16 @@ def overlay(model: S, layer: Sequence[Statement], groups: Groups | None) -> S:
     return new
 
 
-def _with_its_name(item: Statement, renamed: Mapping[str, str]) -> Statement:
-    """A setting may use the name that a parameter had before it was translated."""
+def _with_its_name(item: Statement, model: Specification) -> Statement:
+    """A setting may use the name that a parameter had before it was translated.
+
+    Where that name is a schedule, a number is its first value, and anything else takes its place.
+    """
+    renamed = model.provenance.renamed
     if not isinstance(item, Definition | Prior) or item.name not in renamed or not item.place:
+        return item
+    is_schedule = any(one.name == item.name and one.times for one in model.structure.definitions)
+    if is_schedule and isinstance(item, Definition) and _constant(item) is None:
         return item
     text = item.place.code.replace(item.name, renamed[item.name], 1)
     return parse_line(replace(item.place, text=text, start=0, end=0))

@@ -26,9 +26,6 @@ def open_source(
     source: ModelLike, /, *settings: str, contact_matrix: Any = None, **values: Any
 ) -> Model:
     """The model that `source` names, with settings and groups laid over it."""
-    if isinstance(source, str) and has_equation(source):  # a command has one in each word
-        source = "\n".join([source, *(line for line in settings if has_equation(str(line)))])
-        settings = tuple(line for line in settings if not has_equation(str(line)))
     found = source if isinstance(source, Model) else _open(source, _given(settings, values))
     if contact_matrix is None:
         return found.set(*settings, **values) if settings or values else found

@@ -73,6 +73,7 @@ class Vocabulary:
 def with_signs(place: Place, start: int, vocabulary: Vocabulary) -> Place:
     """The line with each product after `start` written out, and S(t) as S."""
     side = _without_time(place.text[start:].split("#")[0])
+    side = _with_time(side, vocabulary)
     tokens, doubts = _split(_TOKEN.findall(side.translate(PASTED)), vocabulary)
     written: list[str] = []
     for k, token in enumerate(tokens):
@@ -86,6 +87,25 @@ def with_signs(place: Place, start: int, vocabulary: Vocabulary) -> Place:
     if doubts:
         raise place.error(f"{doubts[0]} Write each '*', with brackets if they are meant: {line}")
     return replace(place, text=line)
+
+
+def _with_time(text: str, vocabulary: Vocabulary) -> str:
+    """e^(-kt) and cos(2πt), unless the model has an e, a kt or a π of its own."""
+    if "e" not in vocabulary.known:
+        text = re.sub(r"(?<![^\W\d])e\s*\^\s*(?=\()", " exp", text)
+
+    def product(word: re.Match[str]) -> str:
+        factor = word[0][:-1]
+        is_factor = len(factor) == 1 or factor in (*vocabulary.known, *GREEK.values())
+        is_own = word[0] in vocabulary.known or word[0] in FUNCTIONS | WORDS
+        return f"{factor} t" if is_factor and not is_own else word[0]
+
+    def inside(call: re.Match[str]) -> str:
+        argument = re.sub(r"[^\W\d]+t\b", product, call[2])
+        is_angle = call[1] != "exp" and "π" not in vocabulary.known
+        return call[1] + (re.sub(r"π\b", " pi", argument) if is_angle else argument)
+
+    return re.sub(r"(exp|sin|cos)(\((?:[^()]|\([^()]*\))*\))", inside, text)
 
 
 def _without_time(text: str) -> str:

@@ -128,8 +128,9 @@ class Algebra:
         counts = net_count(full) or {}
         if len(counts) > 1 and own in counts and set(counts.values()) == {1}:
             return counts.keys() <= set(self.compartments)
-        has_minus = any(sign < 0 for sign, _ in signed(factor))
-        return has_minus and not any(map(self._is_size, full.names))
+        terms = list(signed(factor))
+        is_share = (1, ex.ONE) in terms and any(sign < 0 for sign, _ in terms)
+        return is_share and not any(map(self._is_size, full.names))
 
 
 def _in_place(above: list[Expr], below: list[Expr], k: int, part: Expr) -> Expr:

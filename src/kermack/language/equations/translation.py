@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import lru_cache
 
+from kermack.language.equations.complements import complements, members_of, with_compartment
 from kermack.language.equations.fixed_total import with_fixed_total
 from kermack.language.equations.pairing import Move, Pairing, flow_name
 from kermack.language.equations.products import Vocabulary, with_signs
@@ -20,7 +21,8 @@ from kermack.language.syntax.notation import Head, head_of
 from kermack.language.syntax.parser import canonical, lines_of, parse_line, parse_right_side
 from kermack.language.syntax.place import Place
 from kermack.language.syntax.rewording import reread, unused_name
-from kermack.language.syntax.statements import Declaration, Flow, Statement
+from kermack.language.syntax.showing import show
+from kermack.language.syntax.statements import Declaration, Definition, Flow, Statement
 
 _DEFINITION = re.compile(r"\s*([^\W\d]\w*)(\(\s*t\s*\))?\s*[=~]")
 _MOST_SHOWN = 30  # flows in a note
@@ -44,7 +46,7 @@ def translate(text: str, source: str, given: frozenset[str] = frozenset()) -> Tr
         name: _rate_of_change(name, parse_right_side(places[name], head.end), head.step)
         for name, (head, _) in heads.items()
     }
-    found = from_equations(sides, places, rest)
+    found = _with_the_susceptible(sides, places, rest, given)
     step = next(iter(heads.values()))[0].step
     return described(with_fixed_total(found, given))._replace(step=step)
 
@@ -70,6 +72,27 @@ def from_equations(
         tuple(pairing.choices),
         Provenance(warnings=tuple(slips(pairing))),
     )
+
+
+def _with_the_susceptible(
+    sides: dict[str, Expr], places: dict[str, Place], rest: list[Statement], given: frozenset[str]
+) -> Translation:
+    found = from_equations(sides, places, rest)
+    notes: list[str] = []
+    flows = [item for item in found.statements if isinstance(item, Flow)]
+    taken = {*sides, *given, *(item.name or "" for item in rest), *ex.total(sides.values()).names}
+    for left in complements(flows, sides):
+        members = members_of(left, sides)
+        name = unused_name("S" if not notes else f"S_{members[0]}", taken)
+        places = places | {name: places[members[0]]}
+        if "N" not in left.names:  # of N, the first compartment takes the rest anyway
+            rest = [*rest, reread(Definition(name, (left,), (), places[name]))]
+        sides = with_compartment(sides, left, name)
+        notes.append(f"{show(left)} was taken for the susceptible, and is the compartment {name}.")
+    if not notes:
+        return found
+    found = from_equations(sides, places, rest)
+    return found._replace(notes=(*found.notes, *notes))
 
 
 def described(found: Translation) -> Translation:

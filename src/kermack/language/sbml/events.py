@@ -139,6 +139,11 @@ class Changes:
         self.start = start
         self.pieces: dict[str, list[tuple[Event, Expr]]] = {}
         self.transfers: list[Flow] = []
+        self.false_at_start: list[Expr] = [
+            call("<=", one.time, ZERO)
+            for one in events
+            if one.time and one.time.names and not one.may_at_start and start.value(one.time) > 0
+        ]
         self.triggered = {name for one in events if one.time is None for name in one.values}
         for event in events:
             values = {name: self._just_before(event, new) for name, new in event.values.items()}
@@ -171,7 +176,10 @@ class Changes:
 
     def _check_start(self, event: Event, would: bool) -> None:
         """`would` says whether the language acts on a condition that is true at the start."""
-        if would != event.may_at_start and self.start.value(event.condition) > 0:
+        if would == event.may_at_start:
+            return
+        self.false_at_start.append(event.condition)
+        if self.start.value(event.condition) > 0:
             raise refusal(event.place, "this event, whose trigger is already true at the start,")
 
     def definition(self, name: str) -> Definition:

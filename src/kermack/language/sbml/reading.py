@@ -24,6 +24,7 @@ from kermack.language.syntax import expression as ex
 from kermack.language.syntax.expression import ONE, Expr, Name
 from kermack.language.syntax.parser import lines_of, parse_line
 from kermack.language.syntax.rewording import reread
+from kermack.language.syntax.showing import show
 from kermack.language.syntax.statements import Declaration, Definition, Flow, Prior, Statement
 from kermack.units import DAYS_IN, SECONDS_IN_A_DAY
 
@@ -33,8 +34,7 @@ def from_sbml(text: str, name: str) -> Model:
     symbols = Symbols(document.getModel(), name)
     found = _translation(symbols)
     title = " ".join((symbols.model.getName() or symbols.model.getId()).split())
-    model = from_translation(found, name, (title,) if title else ())
-    return model.changed(notes=(*model.notes, *_about_emptying(model)))
+    return from_translation(found, name, (title,) if title else ())
 
 
 def _translation(symbols: Symbols) -> Translation:
@@ -63,6 +63,7 @@ def _translation(symbols: Symbols) -> Translation:
     provenance = Provenance(
         warnings=found.provenance.warnings,
         renamed=_settable(symbols, values) | start.frozen,
+        false_at_start=tuple(map(show, changes.false_at_start)),
         not_by_chance=_not_by_chance(symbols, flows),
         species=_other_species(symbols, values),
         is_sbml=True,
@@ -158,11 +159,12 @@ def _used(
 def _settable(symbols: Symbols, values: list[Definition]) -> dict[str, str]:
     """Where the file's R0 is a result or unused, a setting of R0 keeps Kermack's meaning."""
     stated = {item.name for item in values} - symbols.named(set(symbols.assigned))
-    return {
+    found = {
         key: name
         for key, name in symbols.names.items()
         if key != name and key != "time_unit" and (name in stated or key not in ("R0", "N"))
     }
+    return found | {key: name for key, name in symbols.first_names.items() if name in stated}
 
 
 def _other_species(symbols: Symbols, values: list[Definition]) -> dict[str, str]:
@@ -220,9 +222,3 @@ def _about_names(symbols: Symbols, lines: Sequence[Statement]) -> Iterator[str]:
 def _about_amounts(symbols: Symbols) -> Iterator[str]:
     if scaled := [key for key in symbols.species if symbols.size_of(key) != ONE]:
         yield f"{listing(scaled)}: these are amounts here, the concentration times the size."
-
-
-def _about_emptying(model: Model) -> Iterator[str]:
-    flows = (flow for flow in model.structure.flows if flow.may_overdraw)
-    if sources := list(dict.fromkeys(str(flow.source) for flow in flows)):
-        yield f"The file would let {listing(sources)} fall below 0, where flows here stop."

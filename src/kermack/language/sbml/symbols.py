@@ -53,6 +53,10 @@ class Symbols:
         self.states = (moved & self.species.keys()) | self.rated.keys()
         self.taken = {*self.elements, *self.reactions, *_RESERVED}
         self.names = {key: self._name(key) for key in (*self.elements, *self.reactions)}
+        # What an event changes has a first value of its own, for settings and fits.
+        self.first_names = {
+            key: unused_name(f"{key}_initial", self.taken) for key in sorted(self.switched)
+        }
         self.rates: dict[str, Expr | None] = {}
         self.local_values: list[Definition] = []
         for key in {*self.assigned, *self.rated, *self.initial, *set_later} - self.elements.keys():
@@ -185,7 +189,11 @@ class Symbols:
             value = self._stated(element) if given is None else self.amount(key, given)
             if value is not None:
                 place = self.place(element if given is None else given)
-                found[self.names[key]] = Definition(self.names[key], (value,), (), place)
+                name = self.names[key]
+                if key in self.first_names:
+                    found[name] = Definition(name, (Name(self.first_names[key]),), (), place)
+                    name = self.first_names[key]
+                found[name] = Definition(name, (value,), (), place)
         return found
 
     def named(self, keys: set[str]) -> set[str]:

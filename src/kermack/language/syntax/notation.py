@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -59,6 +59,13 @@ def has_equation(text: str) -> bool:
 
 def plain_lines(place: Place) -> Iterator[Place]:
     """One for each statement in a line, with values as `name = value`."""
+    if "<-" in place.code and (
+        found := re.search(r"zero_every|interpolate|^update(?=\()|^dim(?=\()", place.code)
+    ):
+        raise place.error(
+            f"odin's '{found[0]}' is not read. A named flow counts new cases, --drivers follows a "
+            "column, S(t + 1) = ... is a difference equation, and --contact-matrix makes groups."
+        )
     if head_of(place.code) is None and not any(form.match(place.code) for form in _VALUES):
         yield place
         return
@@ -67,10 +74,33 @@ def plain_lines(place: Place) -> Iterator[Place]:
             yield replace(place, text=text)
 
 
+def joined(places: Iterable[Place]) -> list[Place]:
+    """An equation goes on after a sign or an open bracket, and where a line begins with a sign."""
+    found: list[Place] = []
+    for place in places:
+        last = found[-1].code if found else ""
+        is_open = last.endswith(tuple("+-−*/")) or last.count("(") > last.count(")")
+        if (head_of(last) or "<-" in last) and (is_open or re.match(r"[-+−](?!>)", place.code)):
+            found[-1] = replace(found[-1], text=f"{last} {place.code}")
+        else:
+            found.append(place)
+    return found
+
+
+def _as_function(value: str) -> str:
+    """R's `if (condition) a else b`."""
+    found = re.fullmatch(r"\s*if\s*\(((?:[^()]|\([^()]*\))*)\)(.+?)\belse\b(.+)", value)
+    return (
+        f" if({found[1]}, {found[2].strip()}, {_as_function(found[3]).strip()})" if found else value
+    )
+
+
 def _plain(text: str) -> str | None:
     """None for a line that only says that a name is a parameter or an output."""
     if "<-" in text:
-        text = re.sub(r"\btime\b", "t", text)
+        text = re.sub(r"\btime\b", "t", text).replace("&&", " and ").replace("||", " or ")
+        left, arrow, right = text.partition("<-")
+        text = left + arrow + _as_function(right)
     found = next(filter(None, (form.match(text) for form in _VALUES)), None)
     if found is None:
         return text

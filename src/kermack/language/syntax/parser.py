@@ -27,7 +27,7 @@ from kermack.language.syntax.expression import (
     remainder,
     total,
 )
-from kermack.language.syntax.notation import head_of, plain_lines
+from kermack.language.syntax.notation import head_of, joined, plain_lines
 from kermack.language.syntax.place import Place
 from kermack.language.syntax.showing import show
 from kermack.language.syntax.statements import (
@@ -115,7 +115,7 @@ def lines_of(text: str, source: str) -> list[Place]:
             f"{MOST_LINES:,} lines. Is it a data file?"
         )
     places = (Place(source, number, line) for number, line in enumerate(lines, start=1))
-    return [line for place in places if place.code for line in plain_lines(place)]
+    return [line for one in joined(p for p in places if p.code) for line in plain_lines(one)]
 
 
 @lru_cache(maxsize=256)
