@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
+
+from kermack.errors import InputError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -56,6 +58,11 @@ class Result(ABC):
     def as_columns(self) -> dict[str, Any]:
         """The columns of `table`, by name."""
 
+    def table_pieces(self) -> tuple[int, Iterable[dict[str, Any]]]:
+        """The number of rows, and the columns of some at a time, for a table too large to hold."""
+        columns = self.as_columns()
+        return len(next(iter(columns.values()))), [columns]
+
     @abstractmethod
     def _content(self) -> dict[str, Any]:
         """The entries of `to_dict` that are this result's own."""
@@ -74,6 +81,14 @@ class Result(ABC):
         from kermack.views import text
 
         return text.notebook(self)
+
+
+class NotSaved(InputError):
+    """The work was done, and is in `result`."""
+
+    def __init__(self, message: str, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.result = result
 
 
 def plain(value: Any) -> Any:

@@ -1,33 +1,36 @@
-"""Sharing work among threads or any other executor, and showing its progress."""
+"""Sharing work among threads or any other executor."""
 
 from __future__ import annotations
 
+import logging
 import os
 import signal
 import sys
-import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future, ThreadPoolExecutor
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager, suppress
 from typing import Any, TypeVar
 
 from kermack import options
 from kermack.errors import ComputationError, InputError, KermackError
+from kermack.progress import stay_quiet
 
 T = TypeVar("T")
 
 MOST_WORKERS = 1024
 _MOST_PENDING = 256
 _CONNECT_SECONDS = 6
-_QUIET_SECONDS = 1.0  # work that ends sooner shows no progress
-_LOG_SECONDS = 10.0  # between lines, where standard error is no terminal
-
-_showing = threading.Lock()
-_counter: ContextVar[Callable[[int], None] | None] = ContextVar("counter", default=None)
-_allowance: ContextVar[list[float] | None] = ContextVar("allowance", default=None)
+_WAKE_SECONDS = 0.1  # on Windows, Ctrl-C does not end a wait
+_LOOK_SECONDS = 1.0  # between looks at a cluster
 
 
 def worker_count(workers: int | None) -> int:
@@ -60,7 +63,7 @@ def chosen_executor(executor: Executor | None, scheduler: str | None) -> Iterato
             f"No Dask scheduler answers at {scheduler} ({error}). Start one with 'dask scheduler', "
             "and give the address that it prints."
         ) from error
-    with client:
+    try:
         try:
             client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
         except TimeoutError:
@@ -68,7 +71,10 @@ def chosen_executor(executor: Executor | None, scheduler: str | None) -> Iterato
                 f"The scheduler at {scheduler} has no workers. Start some with 'dask worker "
                 f"{scheduler}'."
             ) from None
-        yield client.get_executor(pure=False)
+        yield Cluster(client, scheduler)
+    finally:
+        with suppress(Exception):  # a scheduler that is gone cannot be told
+            client.close(timeout=_CONNECT_SECONDS)
 
 
 @contextmanager
@@ -95,7 +101,7 @@ def processes(count: int) -> Iterator[Executor | None]:
 def _as_a_worker() -> None:
     """The process that shares out the work shows its progress, and answers Ctrl-C."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    _showing.acquire()
+    stay_quiet()
 
 
 def each(
@@ -108,14 +114,82 @@ def each(
     pending: deque[Future[T]] = deque()
     try:
         for task in tasks:
-            pending.append(executor.submit(work, *task))
+            pending.append(_submitted(executor, work, task))
             if len(pending) >= _MOST_PENDING:
-                yield pending.popleft().result()
+                yield _outcome(pending.popleft(), executor)
         while pending:
-            yield pending.popleft().result()
+            yield _outcome(pending.popleft(), executor)
     finally:
         for future in pending:
             future.cancel()
+
+
+class WorkLost(ComputationError):
+    """The executor can finish nothing more."""
+
+
+class Cluster(Executor):
+    """Dask's own executor waits for ever on a scheduler that is gone, and says nothing."""
+
+    def __init__(self, client: Any, address: str) -> None:
+        self.client, self.address = client, address
+        self.executor = client.get_executor(pure=False)
+        self.due, self.has_workers = time.monotonic(), True
+        logging.getLogger("distributed").setLevel(logging.CRITICAL + 1)
+
+    def submit(self, work: Callable[..., T], /, *task: Any, **named: Any) -> Future[T]:
+        future: Future[T] = self.executor.submit(work, *task, **named)
+        return future
+
+    def look(self) -> None:
+        if time.monotonic() < self.due:
+            return
+        self.due = time.monotonic() + _LOOK_SECONDS
+        try:
+            if self.client.status != "running":
+                raise OSError
+            workers = self.client.nthreads(callback_timeout=10 * _CONNECT_SECONDS)
+        except Exception:
+            raise self.lost() from None
+        if self.has_workers and not workers:
+            print(
+                f"The scheduler at {self.address} has no workers left. Waiting for 'dask worker "
+                f"{self.address}', or for Ctrl-C.",
+                file=sys.stderr,
+            )
+        self.has_workers = bool(workers)
+
+    def lost(self) -> WorkLost:
+        return WorkLost(f"The Dask scheduler at {self.address} is gone. Start it again, and rerun.")
+
+
+def _submitted(executor: Executor, work: Callable[..., T], task: tuple[Any, ...]) -> Future[T]:
+    """An executor that is broken fails in turn, after the results that it did finish."""
+    try:
+        return executor.submit(work, *task)
+    except Exception as error:
+        failed: Future[T] = Future()
+        failed.set_exception(error)
+        return failed
+
+
+def _outcome(future: Future[T], executor: Executor) -> T:
+    cluster = executor if isinstance(executor, Cluster) else None
+    try:
+        return waited_for(future, cluster.look if cluster else None)
+    except (CancelledError, BrokenExecutor, OSError) as error:
+        if cluster:
+            raise cluster.lost() from error
+        if isinstance(error, OSError):
+            raise
+        raise WorkLost("A worker was lost, perhaps for lack of memory. Use fewer.") from error
+
+
+def waited_for(future: Future[T], meanwhile: Callable[[], None] | None = None) -> T:
+    while not future.done():
+        if not wait([future], _WAKE_SECONDS).done and meanwhile:
+            meanwhile()
+    return future.result()
 
 
 def in_threads(
@@ -126,93 +200,18 @@ def in_threads(
     done: Callable[[int], None] | None = None,
 ) -> list[T]:
     """The result of each task. The caller only waits, so Ctrl-C reaches it at once and can halt."""
-    with ThreadPoolExecutor(min(workers, len(tasks))) as pool:
-        results = []
-        try:
-            for task, future in [(task, pool.submit(work, task)) for task in tasks]:
-                results.append(future.result())
-                if done:
-                    done(task.stop - task.start)
-        except BaseException:
-            halt()
-            pool.shutdown(cancel_futures=True)
-            raise
-        return results
-
-
-@contextmanager
-def progress(label: str, total: int | None) -> Iterator[Callable[[int], None]]:
-    """Gives a function to call with each amount of work done. It draws on standard error.
-
-    Work within other work shows nothing of its own.
-    """
-    if not _showing.acquire(blocking=False):
-        yield lambda amount: None
-        return
-    due, count = time.monotonic() + _QUIET_SECONDS, 0
-    bar: Any = None
-
-    def advance(amount: int) -> None:
-        nonlocal due, count, bar
-        count += amount
-        if bar is not None:
-            bar.update(bar.task_ids[0], completed=count)
-        elif time.monotonic() < due or count == total:
-            return
-        elif sys.stderr.isatty():
-            bar = _bar(label, total, count)
-        else:
-            due = time.monotonic() + _LOG_SECONDS
-            print(f"{label}: {count:,}" + (f" of {total:,}" if total else ""), file=sys.stderr)
-
+    pool, results = ThreadPoolExecutor(min(workers, len(tasks))), []
     try:
-        yield advance
+        for task, future in [(task, pool.submit(work, task)) for task in tasks]:
+            results.append(waited_for(future))
+            if done:
+                done(task.stop - task.start)
+    except BaseException:
+        halt()
+        raise
     finally:
-        _showing.release()
-        if bar is not None:
-            bar.stop()
-
-
-@contextmanager
-def counting_runs(label: str) -> Iterator[None]:
-    """Shows the progress of work of unknown length, whose parts call `count_runs`."""
-    with progress(label, None) as advance:
-        token = _counter.set(_counter.get() or advance)
-        try:
-            yield
-        finally:
-            _counter.reset(token)
-
-
-@contextmanager
-def limited_work(most: float) -> Iterator[None]:
-    """Within it, `count_runs` raises a ComputationError once it has been told of so much work."""
-    token = _allowance.set([most])
-    try:
-        yield
-    finally:
-        _allowance.reset(token)
-
-
-def count_runs(amount: int, work: float = 0.0) -> None:
-    """A unit of `work` takes some tens of nanoseconds."""
-    if left := _allowance.get():
-        left[0] -= work
-        if left[0] < 0:
-            raise ComputationError("It would take too long to try unasked.")
-    if advance := _counter.get():
-        advance(amount)
-
-
-def _bar(label: str, total: int | None, count: int) -> Any:
-    from rich.console import Console
-    from rich.progress import MofNCompleteColumn, Progress
-
-    columns = (*Progress.get_default_columns(), MofNCompleteColumn())
-    bar = Progress(*columns, console=Console(stderr=True), transient=True, redirect_stdout=False)
-    bar.add_task(label, total=total, completed=count)
-    bar.start()
-    return bar
+        pool.shutdown(wait=False, cancel_futures=True)  # a thread that compiles cannot be halted
+    return results
 
 
 def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
@@ -221,3 +220,27 @@ def attempt(work: Callable[..., Any], *arguments: Any) -> Any:
         return work(*arguments)
     except KermackError as error:
         return error
+
+
+def as_finished(
+    work: Callable[..., T], tasks: Mapping[str, tuple[Any, ...]], executor: Executor | None
+) -> Iterator[tuple[str, T]]:
+    """Like `each`, by label. If the wait is cut short, all that has finished still comes."""
+    if executor is None:
+        yield from ((label, work(*task)) for label, task in tasks.items())
+        return
+    pending: dict[str, Future[T]] = {}
+    try:
+        for label, task in tasks.items():
+            pending[label] = _submitted(executor, work, task)
+        for label in tasks:
+            yield label, _outcome(pending[label], executor)
+            del pending[label]
+    except (KeyboardInterrupt, WorkLost):
+        for label, future in pending.items():
+            if future.done() and not future.cancelled() and not future.exception():
+                yield label, future.result()
+        raise
+    finally:
+        for future in pending.values():
+            future.cancel()

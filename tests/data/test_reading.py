@@ -214,7 +214,7 @@ def test_what_is_ambiguous_or_broken_is_refused_with_its_cause(write, content, m
 
 
 def test_a_file_that_unpacks_beyond_the_limit_is_refused(write, monkeypatch):
-    monkeypatch.setattr("kermack.data.formats.containers.MOST_BYTES", 10_000)
+    monkeypatch.setattr("kermack.data.formats.sheet.MOST_BYTES", 10_000)
     with pytest.raises(km.InputError, match="unpacked"):
         km.read(write(gzip.compress(b"1,2\n" * 10_000)))
 

@@ -9,7 +9,9 @@ from __future__ import annotations
 
 import numpy as np
 
-from kermack.reproduction.next_generation import Invasion
+from kermack.reproduction.invasion import Invasion
+
+MOST_KINDS = 2_000  # infected states times groups
 
 
 def extinction_probability(invasion: Invasion, state: np.ndarray) -> float:

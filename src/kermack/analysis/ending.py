@@ -67,7 +67,8 @@ def last_values(bound: BoundModel) -> Values:
 def stays_endemic(bound: BoundModel) -> np.ndarray:
     """For each run, whether the infection never dies out."""
     late = replace(bound, values=last_values(bound))
-    found = np.asarray(~np.isfinite(late.basic().stays).all(axis=(1, 2)))  # nobody recovers
+    stays = late.basic().stays.reshape(bound.count, -1)
+    found = np.asarray(~np.isfinite(stays).all(axis=1))  # nobody recovers
     structure = bound.model.structure
     found |= any(
         f.period is not None and f.target in structure.infection.infected for f in structure.flows

@@ -10,9 +10,8 @@ from typing import Any
 import numpy as np
 
 from kermack import options, theory
-from kermack.analysis import equilibria, sensitivity
+from kermack.analysis import branching, equilibria, sensitivity
 from kermack.analysis.ambiguities import ambiguities
-from kermack.analysis.branching import extinction_probability
 from kermack.analysis.course import Classical, Course, as_classical, closed_course, solved_course
 from kermack.analysis.ending import long_span
 from kermack.analysis.formula import Formula, reproduction_formula
@@ -33,9 +32,8 @@ from kermack.errors import InputError, listing
 from kermack.language import checks
 from kermack.language.model import Model
 from kermack.language.printing import equations
-from kermack.reproduction import vector_field as field
 from kermack.reproduction.disease_free import positions
-from kermack.reproduction.next_generation import Invasion
+from kermack.reproduction.invasion import Invasion
 from kermack.reproduction.undisturbed import period_of
 from kermack.units import When
 
@@ -123,7 +121,8 @@ def _without_all_values(found: Analysis, lacking: str, lacks_rates: bool) -> Ana
         small, large = (bind(model.set(N=size, **seeds)) for size in (10.0, 1000.0))
     except InputError:
         return found
-    if small.obstacle() or not np.allclose(small.basic().new, large.basic().new):
+    few, many = (one.infections(one.everybody) for one in (small.basic(), large.basic()))
+    if small.obstacle() or not np.allclose(few, many):
         return found
     whole = _with_invasion(found, large)
     kept = ("R0", "herd_immunity", "growth_rate", "doubling_time", "infectious_period", "epidemic")
@@ -167,8 +166,13 @@ def _with_invasion(found: Analysis, bound: BoundModel) -> Analysis:
         found = _noting(found, "R0, growth and the threshold leave out the imported cases.")
     elif not state[0, now.infected].any():
         found = _noting(found, "Nobody starts infected, so there is no extinction probability.")
+    elif state[0, now.infected].size > branching.MOST_KINDS:
+        note = f"Extinction is left out beyond {branching.MOST_KINDS:,} infected states."
+        found = _noting(found, note)
     elif state.sum() > 1.5 and not bound.step and not bound.system.arrivals:
-        found = replace(found, extinction_probability=extinction_probability(now, state[0]))
+        found = replace(
+            found, extinction_probability=branching.extinction_probability(now, state[0])
+        )
     found = _beyond_the_linear(found, now, state)
     if number == math.inf:
         found = _noting(found, "R0 is unbounded, since the infectious stay so for ever.")
@@ -211,8 +215,7 @@ def _beyond_the_linear(found: Analysis, now: Invasion, state: np.ndarray) -> Ana
         return replace(_noting(found, note), epidemic=True, extinction_probability=None)
     reached = now.reached_from(state)
     if found.epidemic and reached.any() and not reached.all():
-        own = (now.new @ now.stays)[:, reached][:, :, reached]
-        number = float(field.rightmost(own)[0])
+        number = now.number_among(reached)
         if number < (1 - 1e-9) * now.reproduction_number[0]:
             note = (
                 "R0, R_effective and the growth rate are those of an infection that nobody has at "

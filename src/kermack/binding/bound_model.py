@@ -15,7 +15,7 @@ from kermack.language.system import System, lower
 from kermack.reproduction import next_generation
 from kermack.reproduction import vector_field as field
 from kermack.reproduction.disease_free import positions
-from kermack.reproduction.next_generation import Invasion
+from kermack.reproduction.invasion import Invasion
 from kermack.reproduction.vector_field import as_state, take_runs
 
 

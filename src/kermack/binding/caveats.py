@@ -49,7 +49,7 @@ def capped_stays(bound: BoundModel) -> tuple[Notice, ...]:
     if not bound.step or bound.obstacle():
         return ()
     first = replace(bound.take(slice(1)).basic(), step=None)
-    speed = float(np.diagonal(first.transitions[0]).max())
+    speed = first.fastest_exit
     message = (
         f"Nobody leaves a compartment or a stage in less than a step of {bound.step:g}, so stays "
         f"are longer than the rates say, and R0 with them. Use --step {1 / (speed or 1):.3g} or "

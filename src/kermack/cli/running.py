@@ -6,6 +6,7 @@ import json
 import re
 import shlex
 import sys
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -14,12 +15,13 @@ from kermack import files
 from kermack.errors import InputError
 from kermack.language.syntax.notation import has_equation
 from kermack.options import refuse
-from kermack.result import Result
+from kermack.result import NotSaved, Result
 from kermack.verbs.catalogue import OUTPUT, VERBS, YIELDING, Flagged
 from kermack.views import page, tables, text
 from kermack.views.pictures import rendering
 from kermack.views.summary import summarise
 
+_STATUSES = {"interrupted": 130, "workers-lost": 1}
 _ENDINGS = {"out": tables.ENDINGS, "plot": rendering.ENDINGS, "report": page.ENDINGS}
 
 
@@ -31,10 +33,11 @@ def run(verb: str, words: list[str], options: dict[str, Any], arguments: list[st
         return 0
     positional = _positional(verb, words)
     if verb == "explore":
-        kermack.explore(*positional, **options)
+        kermack.explore(*positional, **_flagged(options))
         return 0
     if verb == "export":
         written = kermack.export(*positional, **output, **_flagged(options))
+        _as_utf8()
         print(written if output.get("out", "-") == "-" else f"Wrote {output['out']}.\n", end="")
         return 0
     named = [
@@ -42,10 +45,24 @@ def run(verb: str, words: list[str], options: dict[str, Any], arguments: list[st
         *words[0].split(","),
         *(str(options.get(key, "")) for key in ("over", "contact_matrix", "drivers")),
     ]
+    if options.get("runs", 0) >= tables.SHEET_ROWS / 2 and output.get("out", "").endswith(".xlsx"):
+        raise InputError(
+            f"A sheet holds {tables.SHEET_ROWS:,} rows, too few for these. Write .csv."
+        )
     _check_outputs(output, [path for name in named if (path := files.existing(name))])
-    result: Result = getattr(kermack, verb)(*positional, **_flagged(options))
-    _put_out(result, output, arguments)
-    return 130 if any(warning.code == "interrupted" for warning in result.warnings) else 0
+    options = options if verb == "read" else _flagged(options)  # which has no model
+    failures: list[Exception] = []
+    try:
+        result = getattr(kermack, verb)(*positional, **options)
+    except NotSaved as error:
+        result, failures = error.result, [error]
+    failures += _put_out(result, output, arguments)
+    for failure in failures[:-1]:
+        if not isinstance(failure, BrokenPipeError):
+            print(text.printable(f"Error: {failure}"), file=sys.stderr)
+    if failures:
+        raise failures[-1]
+    return max((_STATUSES.get(warning.code, 0) for warning in result.warnings), default=0)
 
 
 def _flagged(options: dict[str, Any]) -> dict[str, Any]:
@@ -95,6 +112,10 @@ def _positional(verb: str, words: list[str]) -> list[Any]:
 
 def _check_outputs(output: dict[str, Any], inputs: list[Path]) -> None:
     """Before any work is spent."""
+    if "report" not in output:
+        refuse("needs --report FILE.", title=output.get("title"))
+    if "plot" not in output and "report" not in output:
+        refuse("needs --plot FILE or --report FILE.", log=output.get("log"))
     if "plot" not in output:
         refuse("needs --plot FILE.", plot_kind=output.get("plot_kind"))
     if output.get("out") == "-":
@@ -104,30 +125,61 @@ def _check_outputs(output: dict[str, Any], inputs: list[Path]) -> None:
             files.check_output(output[key], endings, inputs)
 
 
-def _put_out(result: Result, output: dict[str, Any], arguments: list[str]) -> None:
-    """The answer is printed first, so that a picture that fails does not lose it."""
+def _put_out(result: Result, output: dict[str, Any], arguments: list[str]) -> list[Exception]:
+    """Each output is tried whatever became of the others. Returns what went wrong."""
+    steps = [partial(_print, result, output)]
+    steps += [
+        partial(write, result, output, arguments)
+        for k, write in _WRITERS.items()
+        if output.get(k, "-") != "-"
+    ]
+    failures = []
+    for step in steps:
+        try:
+            step()
+        except Exception as error:
+            failures.append(error)
+    return failures
+
+
+def _print(result: Result, output: dict[str, Any]) -> None:
     for remark in text.remarks(result)[: len(result.notes)]:
         print(remark, file=sys.stderr)
     if output.get("json"):
         print(json.dumps(result.to_dict(), indent=2, allow_nan=False))
     elif output.get("out") == "-":
-        tables.write_csv(result.as_columns(), sys.stdout)
+        _as_utf8()
+        tables.write_csv(result.table_pieces()[1], sys.stdout)
     else:
         print(text.laid_out(summarise(result)))
     sys.stdout.flush()
     for remark in text.remarks(result)[len(result.notes) :]:
         print(remark, file=sys.stderr)
-    if output.get("out", "-") != "-":
-        tables.write_table(
-            result.as_columns(), files.check_output(output["out"], tables.ENDINGS, result.sources)
-        )
-    if "plot" in output:
-        kermack.plot(result, output["plot"], kind=output.get("plot_kind"))
-    if "report" in output:
-        seed = summarise(result).seed
-        has_seed = seed is None or any(word.startswith("--seed") for word in arguments)
-        command = shlex.join(["kermack", *arguments, *([] if has_seed else ["--seed", str(seed)])])
-        kermack.report(result, output["report"], command=command)
+
+
+def _as_utf8() -> None:
+    """Data are for another program, whatever the console can show."""
+    if hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8", errors="replace")
+
+
+def _write_table(result: Result, output: dict[str, Any], arguments: list[str]) -> None:
+    tables.write_table(result, files.check_output(output["out"], tables.ENDINGS, result.sources))
+
+
+def _write_plot(result: Result, output: dict[str, Any], arguments: list[str]) -> None:
+    kermack.plot(result, output["plot"], kind=output.get("plot_kind"), log=output.get("log", False))
+
+
+def _write_report(result: Result, output: dict[str, Any], arguments: list[str]) -> None:
+    seed = summarise(result).seed
+    has_seed = seed is None or any(word.startswith("--seed") for word in arguments)
+    command = shlex.join(["kermack", *arguments, *([] if has_seed else ["--seed", str(seed)])])
+    layout = {name: output[name] for name in ("title", "log") if name in output}
+    kermack.report(result, output["report"], command=command, **layout)
+
+
+_WRITERS = {"out": _write_table, "plot": _write_plot, "report": _write_report}
 
 
 def _show_models(words: list[str], as_json: bool) -> None:

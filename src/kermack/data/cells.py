@@ -59,7 +59,7 @@ _MISSING = frozenset(
 
 def clean(cell: Cell) -> Cell:
     """Text without the wrapping that editors and spreadsheets leave on it."""
-    if not isinstance(cell, str):
+    if not isinstance(cell, str) or (cell[:1].isdigit() and cell[-1].isdigit() and cell.isascii()):
         return cell
     text = (cell if cell.isascii() and "\x1a" not in cell else cell.translate(_INVISIBLE)).strip()
     if text[:2] == '="' and text[-1] == '"':

@@ -33,8 +33,11 @@ class Counts:
     notes: tuple[str, ...] = ()
     warnings: tuple[Notice, ...] = ()
     sources: tuple[Path, ...] = ()
-    falling: tuple[str, ...] = ()  # columns that were seen to fall before they were made weekly
+    no_totals: tuple[str, ...] = ()  # columns that are known not to be running totals
     header: tuple[str, ...] = ()  # every column of the file
+    week_system: str | None = None
+    gap_rule: str | None = None  # as --gaps has it
+    counted_to: Mapping[str, float] = field(default_factory=dict)  # by the rows before the first
 
     def label(self, time: float) -> str | float:
         """A time as the tables give it: an ISO date or a number."""
@@ -51,7 +54,7 @@ class Counts:
         """The value of an option as one of these times."""
         found = dates.spelling(when) if isinstance(when, str) and self.dated else None
         if found and found.form == "week":
-            return dates.end_of_week(*found.numbers[:2], "iso") - (6 if option == "since" else 0)  # type: ignore[call-arg, arg-type]
+            return self._end_of_week(option, *found.numbers) - (6 if option == "since" else 0)
         value = moment(option, when)
         if isinstance(value, float) == self.dated:
             kind = "dates" if self.dated else "numbers"
@@ -60,6 +63,13 @@ class Counts:
                 f"{self.label(self.times[0])}."
             )
         return value if isinstance(value, float) else dates.day_number(value)
+
+    def _end_of_week(self, option: str, year: int, week: int) -> float:
+        system = self.week_system or ("mmwr" if (self.times % 7 == 6).all() else "iso")  # Saturdays
+        try:
+            return dates.end_of_week(year, week, system)
+        except ValueError:
+            raise InputError(f"{flag(option)}: {year} has no week {week}.") from None
 
     def take(self, rows: slice | np.ndarray) -> Counts:
         columns = {name: values[rows] for name, values in self.columns.items()}
@@ -115,12 +125,28 @@ class Counts:
         missing: np.ndarray = np.where((whole > 1) & (np.abs(spans - whole) < _SLACK), whole - 1, 0)
         return missing.astype(int)
 
-    @cached_property
-    def beginnings(self) -> np.ndarray:
-        """When each row's interval begins."""
+    @property
+    def accumulates(self) -> bool:
+        return self.gap_rule == "accumulate"
+
+    def beginnings(self, column: str) -> np.ndarray:
+        """When each row's interval begins, for a column of new cases."""
         found = np.concatenate([[0.0], self.times[:-1]])
-        for k in [0, *np.flatnonzero(self.gaps).tolist()]:
-            found[k] = self.step(self.times[k], -1)
+        if not self.accumulates:
+            for k in [0, *np.flatnonzero(self.gaps).tolist()]:
+                found[k] = self.step(self.times[k], -1)
+            return found
+        rows = np.flatnonzero(~np.isnan(self.columns[column]))
+        found[0] = self.step(self.times[0], -1)
+        if len(rows):  # the first count is taken to cover as long as those after it do
+            spans = np.diff(self.times[rows[:4]])
+            usual = (
+                self.interval
+                if self.is_monthly or not len(spans)
+                else np.sort(spans)[(len(spans) - 1) // 2]
+            )
+            first = self.counted_to.get(column, self.times[rows[0]] - usual)
+            found[rows] = np.concatenate([[first], self.times[rows[:-1]]])
         return found
 
     @property

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -12,13 +11,14 @@ from kermack.data.cells import clean
 from kermack.data.counts import Counts
 from kermack.data.formats.table import Table
 from kermack.data.selection import Selection
+from kermack.data.split_time import Time
 from kermack.errors import InputError
 
 MOST_TIMES = 1_000_000  # once the empty days are filled in
 
 
 def tallied(
-    counts: Counts, table: Table, time: Sequence[int], period: str | None, selection: Selection
+    counts: Counts, table: Table, time: Time, period: str | None, selection: Selection
 ) -> Counts:
     """The cases at each time, with zeros where there are none."""
     first, last = _span(counts, table, time, period, selection)
@@ -28,11 +28,11 @@ def tallied(
     if period == "month":
         times = np.array([time for time in times if str(counts.label(time + 1)).endswith("-01")])
     cases = np.bincount(np.searchsorted(times, counts.times), minlength=len(times)).astype(float)
-    return replace(counts, times=times, columns={"count": cases})
+    return replace(counts, times=times, columns={"count": cases}, no_totals=("count",))
 
 
 def _span(
-    counts: Counts, table: Table, time: Sequence[int], period: str | None, selection: Selection
+    counts: Counts, table: Table, time: Time, period: str | None, selection: Selection
 ) -> tuple[float, float]:
     """That of the chosen cases, widened to the days asked for as far as the whole list goes."""
     first, last = low, high = float(counts.times.min()), float(counts.times.max())
@@ -51,14 +51,14 @@ def _span(
     return min(first, max(low, others.min())), max(last, min(high, others.max()))
 
 
-def _all_times(
-    table: Table, time: Sequence[int], selection: Selection, counts: Counts
-) -> np.ndarray:
+def _all_times(table: Table, time: Time, selection: Selection, counts: Counts) -> np.ndarray:
     """The times of the cases before --where or --by, if they can be read as these were."""
-    distinct = {tuple(row[k] for k in time) for row in table.everything() if len(row) > max(time)}
+    columns = time.columns
+    whole_rows = (row for row in table.everything() if len(row) > max(columns))
+    distinct = dict.fromkeys(tuple(row[k] for k in columns) for row in whole_rows)
     rows = [
-        [clean(cells[time.index(k)]) if k in time else "" for k in range(len(table.header))]
-        for cells in sorted(distinct, key=str)
+        [clean(cells[columns.index(k)]) if k in columns else "" for k in range(len(table.header))]
+        for cells in distinct
     ]
     whole = replace(table, rows=rows, lines=range(len(rows)))
     try:

@@ -15,7 +15,9 @@ from kermack.data.formats.containers import DataLike
 from kermack.data.formats.table import Table, matching, open_table
 from kermack.data.numbers import is_number
 from kermack.data.selection import Selection
+from kermack.data.split_time import Time, other_times
 from kermack.errors import InputError, listing
+from kermack.options import refuse
 
 Wanted = Mapping[str, str | None]  # the kind of each column as the user named it, if known
 _STARTING = frozenset(["start", "starting", "begin", "beginning", "commencing"])
@@ -49,12 +51,14 @@ def load_each(
     return {label: partial(one, rows) for label, rows in regions.items()}
 
 
-def _constant(table: Table, column: int, time: Sequence[int], selection: Selection) -> float:
-    """A column's one value. Under --sum, that of the rows of one time added up."""
-    values = table.numbers(column, selection.decimal)[0]
+def _constant(table: Table, column: int, time: Time, selection: Selection) -> float:
+    """A column's one value within the span. Under --sum, the rows of one time are added up."""
+    values, when = table.numbers(column, selection.decimal)[0], _timed(table, time, selection)[0]
     if selection.sum:
-        _, rows = np.unique(time_column.times_of(table, time, selection).times, return_inverse=True)
-        values = np.bincount(rows, values)
+        times, rows = np.unique(when.times, return_inverse=True)
+        values, when = np.bincount(rows, values), replace(when, times=times)
+    within = values[meaning.in_span(when, selection)]
+    values = values if np.isnan(within).all() else within
     found = np.unique(values[~np.isnan(values)])
     if len(found) != 1:
         held = listing((f"{value:.10g}" for value in found), most=3) or "none"
@@ -87,16 +91,46 @@ def _column_in(typed: str, header: Sequence[str] = ()) -> str:
     return typed if fold(typed) in map(fold, header) else typed.rpartition("=")[0] or typed
 
 
-def _counts(table: Table, wanted: Wanted, selection: Selection, time: Sequence[int] = ()) -> Counts:
+def _counts(table: Table, wanted: Wanted, selection: Selection, time: Time | None = None) -> Counts:
     chosen = _positions(table, wanted, selection)
     if len(set(chosen)) < len(chosen):
         raise InputError("One column is named twice. Give each once, with one kind.")
     time = time or time_column.find_time(table, selection, chosen)
     table = time_column.without_notes(table, time, selection)
+    counts, period = _timed(table, time, selection)
+    if selection.line_list:
+        counts = line_list.tallied(counts, table, time, period, selection)
+        kinds = {"count": "incidence"}
+    else:
+        counts = _with_columns(counts, table, chosen, time, selection)
+        counts = _one_row_a_time(counts, table, time, selection)
+        kinds = {n: kind for n, kind in zip(counts.columns, wanted.values(), strict=False) if kind}
+    if selection.interval_start and (period or selection.line_list):
+        raise InputError("--interval-start does not apply: these rows name their own intervals.")
+    if selection.line_list or (kinds and "incidence" not in kinds.values()):
+        refuse("applies to a column of new cases, and there is none.", gaps=selection.gaps)
+    is_settled = selection.interval_start or period or set(kinds.values()) == {"prevalence"}
+    if (
+        not is_settled
+        and counts.interval > 1
+        and _seems_to_start(counts, counts.facts["time_column"])
+    ):
+        counts = counts.noting(
+            f"Each {shown(counts.facts['time_column'])} is taken as the end of its row's interval. "
+            "If it is the start, add --interval-start."
+        )
+    return meaning.narrowed(counts, kinds, selection)
+
+
+def _timed(table: Table, time: Time, selection: Selection) -> tuple[Counts, str | None]:
+    """A time for each row and no columns yet, and whether the rows name a week or a month."""
     found = time_column.times_of(table, time, selection)
-    if selection.week_system and found.period != "week" and not selection.weekly:
+    spans = [dates.spelling(str(when)) for when in (selection.since, selection.through)]
+    has_weeks = found.period == "week" or any(one and one.form == "week" for one in spans)
+    if selection.week_system and not has_weeks and not selection.weekly:
         raise InputError("--week-system applies to numbered weeks or --weekly, and there are none.")
-    facts = {**table.sheet.facts, "time_column": " and ".join(table.header[k] for k in time)}
+    names = " and ".join(table.header[k] for k in time.columns)
+    facts = {**table.sheet.facts, "time_column": names}
     facts |= {"region": selection.where[0][1]} if selection.where else {}
     counts = Counts(
         table.sheet.name,
@@ -105,25 +139,12 @@ def _counts(table: Table, wanted: Wanted, selection: Selection, time: Sequence[i
         dated=found.dated,
         unit=found.unit,
         facts=facts,
+        notes=(*table.sheet.notes, *table.notes, *found.notes),
+        sources=table.sheet.sources,
+        week_system=found.week_system or selection.week_system,
+        gap_rule=selection.gaps,
     )
-    counts = replace(counts, sources=table.sheet.sources)
-    counts = counts.noting(*table.sheet.notes, *table.notes, *found.notes)
-    if selection.line_list:
-        counts = line_list.tallied(counts, table, time, found.period, selection)
-        kinds = {"count": "incidence"}
-    else:
-        counts = _with_columns(counts, table, chosen, time, selection)
-        counts = _one_row_a_time(counts, table, time, selection)
-        kinds = {n: kind for n, kind in zip(counts.columns, wanted.values(), strict=False) if kind}
-    if selection.interval_start and (found.period or selection.line_list):
-        raise InputError("--interval-start does not apply: these rows name their own intervals.")
-    is_settled = selection.interval_start or found.period or set(kinds.values()) == {"prevalence"}
-    if not is_settled and counts.interval > 1 and _seems_to_start(counts, facts["time_column"]):
-        counts = counts.noting(
-            f"Each {shown(facts['time_column'])} is taken as the end of its row's interval. If it "
-            "is the start, add --interval-start."
-        )
-    return meaning.narrowed(counts, kinds, selection)
+    return counts, found.period
 
 
 def _seems_to_start(counts: Counts, header: str) -> bool:
@@ -138,10 +159,10 @@ def _seems_to_start(counts: Counts, header: str) -> bool:
 
 
 def _with_columns(
-    counts: Counts, table: Table, chosen: Sequence[int], time: Sequence[int], selection: Selection
+    counts: Counts, table: Table, chosen: Sequence[int], time: Time, selection: Selection
 ) -> Counts:
     labels = {k for name, _ in selection.where for k in matching(name, table.header)}
-    others = [k for k in range(len(table.header)) if k not in time and k not in labels]
+    others = [k for k in range(len(table.header)) if k not in time.columns and k not in labels]
     is_wide = table.header[-2:] == ("time", "count") and len(set(table.lines)) < len(table.lines)
     columns, failures = {}, []
     for k in chosen or (others[-1:] if is_wide else filter(partial(_holds_numbers, table), others)):
@@ -173,9 +194,7 @@ def _holds_numbers(table: Table, column: int) -> bool:
     return 2 * sum(map(is_number, cells)) >= len(cells) > 0 and not is_index
 
 
-def _one_row_a_time(
-    counts: Counts, table: Table, time: Sequence[int], selection: Selection
-) -> Counts:
+def _one_row_a_time(counts: Counts, table: Table, time: Time, selection: Selection) -> Counts:
     times, slot, repeats = np.unique(counts.times, return_inverse=True, return_counts=True)
     if repeats.max() == 1:
         steps = np.diff(counts.times)
@@ -189,6 +208,11 @@ def _one_row_a_time(
     summed = {name: np.bincount(slot, values) for name, values in counts.columns.items()}
     found = replace(counts, times=times, columns=summed)
     found = found.noting(f"Up to {repeats.max()} rows were added up for each time.")
+    if merged := other_times(table, labels):
+        found = found.noting(
+            f"--sum added up rows that differ in {shown(table.header[merged[0]])}. If that is "
+            "part of their time, name it in --time too, as in --time year,week."
+        )
     if repeats.min() < repeats.max():
         short = found.at(repeats < repeats.max())
         found = found.noting(f"Fewer rows went into the sums {short}.")
@@ -199,11 +223,11 @@ def _one_row_a_time(
     return _warn_of_totals(found, table, labels, next(iter(counts.columns.values())))
 
 
-def _labels(table: Table, rows: np.ndarray, time: Sequence[int], counts: Counts) -> list[int]:
+def _labels(table: Table, rows: np.ndarray, time: Time, counts: Counts) -> list[int]:
     """The columns that tell apart the rows of one time: those whose values come again."""
     found = []
     times = len(np.unique(counts.times))
-    for k in (k for k in range(len(table.header)) if k not in time):
+    for k in (k for k in range(len(table.header)) if k not in time.columns):
         here = {table.rows[row][k] for row in rows}
         recurs = len(set(table.cells(k))) <= 1.5 * len(here) and times > 1
         if len(here) > 1 and (recurs or not any(map(is_number, here))):
@@ -213,6 +237,18 @@ def _labels(table: Table, rows: np.ndarray, time: Sequence[int], counts: Counts)
 
 def _repeated(counts: Counts, table: Table, rows: np.ndarray, labels: Sequence[int]) -> InputError:
     start = f"{counts.name} has {len(rows)} rows {counts.at(rows[0])}"
+    if merged := other_times(table, labels):
+        name = table.header[merged[0]]
+        example = shown(f"{name}={as_text(table.rows[rows[0]][merged[0]])}")
+        return InputError(
+            f"{start}. They differ in {shown(name)}, which is a time too. Name all parts of the "
+            f"time, as in --time year,week, or choose one with --where, as in --where {example}."
+        )
+    if not labels and not counts.dated and 0 < (np.diff(counts.times) < 0).mean() < 0.15:
+        return InputError(
+            f"{start}, since its times start anew. For weeks or months, give the first row's year "
+            "with --year. Otherwise add a column for the month, the year or the place."
+        )
     if not labels:
         return InputError(
             f"{start} ({listing(map(table.line, rows), most=4)}), and no label tells them apart. "

@@ -30,6 +30,13 @@ class Selection:
     decimal: str | None = None
     week_system: str | None = None
     interval_start: bool = False
+    year: int | None = None
+    gaps: str | None = None
+
+    @property
+    def time_columns(self) -> tuple[str, ...]:
+        """`time` as one name, and then as several."""
+        return (self.time, *options.names(self.time)) if self.time else ()
 
     @staticmethod
     def take(given: dict[str, Any]) -> Selection:
@@ -43,6 +50,12 @@ class Selection:
         if "week_system" in found:
             system = str(found["week_system"]).lower().replace("cdc", "mmwr")
             found["week_system"] = options.one_of("week_system", system, ("iso", "mmwr"))
+        if "year" in found:
+            found["year"] = options.whole("year", found["year"], least=1500, most=2200)
+        if "gaps" in found:
+            options.one_of("gaps", found["gaps"], ("accumulate", "missing"))
+        if isinstance(found.get("time"), list | tuple):
+            found["time"] = ",".join(found["time"])
         return Selection(**found)
 
     def given(self) -> dict[str, Any]:

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import datetime as dt
 import re
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from kermack.data import dates, timeline
+from kermack.data import split_time, timeline, yearless
 from kermack.data.cells import Cell, as_text, is_missing, shown, words
 from kermack.data.formats.layout import is_date
-from kermack.data.formats.table import Table
+from kermack.data.formats.table import Table, matching
 from kermack.data.numbers import is_number
 from kermack.data.selection import Selection
+from kermack.data.split_time import Time, whole
 from kermack.data.timeline import Timeline, is_time, meaning
 from kermack.errors import InputError, listing
 
@@ -42,7 +43,6 @@ _TOTALS = frozenset(
         "合计",
     ]
 )
-_CALENDARS = (("year", "month", "day"), ("year", "week"), ("year", "month"))
 _SAMPLE = 200  # rows by which a column is judged
 
 
@@ -51,7 +51,7 @@ def unfolded(table: Table, selection: Selection) -> Table | None:
     header = table.header
     wide = [k for k, name in enumerate(header) if is_date(name)]
     if len(wide) < 2:
-        wide = [k for k, name in enumerate(header) if is_time(name, selection.date_format)]
+        wide = [k for k, name in enumerate(header) if is_time(name, selection)]
         named = any(meaning(name, strictly=True) for k, name in enumerate(header) if k not in wide)
         wide = [] if named or len(wide) < 3 or any(map(is_date, table.rows[0])) else wide
     if not wide or (selection.time and selection.time != "time"):
@@ -71,48 +71,83 @@ def unfolded(table: Table, selection: Selection) -> Table | None:
     )
 
 
-def find_time(table: Table, selection: Selection, counts: Collection[int]) -> tuple[int, ...]:
-    """One column, or those of a year and its week, or of a year, month and perhaps day."""
+def find_time(table: Table, selection: Selection, counts: Collection[int]) -> Time:
+    """One column, or several that hold its parts."""
+    if selection.time:
+        return _as_named(table, selection, counts)
     kinds = {k: meaning(name, strictly=True) for k, name in enumerate(table.header)}
     step = max(1, len(table.rows) // _SAMPLE)
     filled = {
         k: [cell for row in table.rows[::step] if not is_missing(cell := row[k])] for k in kinds
     }
-    parts = _calendar_parts(kinds, filled)
-    calendar = next((tuple(map(parts.__getitem__, c)) for c in _CALENDARS if {*c} <= {*parts}), ())
-    if selection.time:
-        chosen = table.find(selection.time, "--time")
-        return calendar if chosen in calendar[1:] else (chosen,)
     free = [k for k in kinds if k not in counts and filled[k]]
 
-    def mostly(k: int, test: object) -> bool:
-        return 2 * sum(map(test, filled[k])) >= len(filled[k])  # type: ignore[call-overload]
+    def mostly(k: int, test: Callable[[Cell], bool]) -> bool:
+        return 2 * sum(map(test, filled[k])) >= len(filled[k])
 
-    timelike = [k for k in free if mostly(k, lambda cell: is_time(cell, selection.date_format))]
-    dated = [k for k in timelike if mostly(k, is_date) or kinds[k] == "date"]
-    dated += [k for k in timelike if k not in dated and mostly(k, _is_compact_date)]
-    varying = [k for k in dated if len(set(filled[k])) > 1]
+    timelike = [k for k in free if mostly(k, lambda cell: is_time(cell, selection))]
+    spelled = [k for k in timelike if mostly(k, _is_spelled_date)]
+    split = split_time.by_headers(table, selection)
+    is_plain = any(len(set(filled[k])) > 1 for k in spelled)
+    calendars = [] if is_plain else split_time.by_values(table, selection, counts)
+    turning = [time for time in calendars if split_time.turns_over(table, time)]
+    dated = [k for k in timelike if k in spelled or kinds[k] == "date"]
+    parts = {k for time in (*turning[:1], split) if time for k in time.columns}
+    varying = [k for k in dated if len(set(filled[k])) > 1 and k not in parts]
     named = [k for k in timelike if kinds[k] and len(set(filled[k])) > 1]
-    if not varying and calendar:
-        return calendar
-    if not varying and "day" in parts and "month" in parts and _wraps(filled[parts["day"]]):
-        raise InputError(
-            f"{table.sheet.name} has columns for the month and the day, and a date needs its year "
-            "too. Add a column for it, or name one that numbers the days with --time."
-        )
+    counted_on = [k for k in named if k not in parts and _is_in_order(filled[k])]
+    if not varying and (finest := _finest(split, [] if counted_on else turning)):
+        return finest
+    if not varying and counted_on and turning:
+        named = counted_on
     unnamed = [k for k in timelike[:1] if k == free[0] and _is_in_order(filled[k])]
+    if selection.year:
+        unnamed = [k for k in timelike[:1] if mostly(k, yearless.could_be)]
     others = [k for k in free if kinds[k] and kinds[k] != "year"]
     candidates = varying or named or dated or others or (unnamed if len(kinds) > 1 else [])
+    if not candidates and calendars:
+        return calendars[0]
     if not candidates:
         raise InputError(
-            f"No column of {table.sheet.name} is clearly the time. Name it with --time; the "
-            f"columns are {listing(map(shown, table.header), most=30)}."
+            f"No column of {table.sheet.name} is clearly the time. Name it with --time, or "
+            "several as in --time year,week. The columns are "
+            f"{listing(map(shown, table.header), most=30)}."
         )
     if len(candidates) > 1 and not _agree(table, candidates, selection):
         table.find(table.header[candidates[0]], "--time")  # refuses a name that two of them share
         names = listing((shown(table.header[k]) for k in candidates), "or")
         raise InputError(f"In {table.sheet.name}, the time could be {names}. Choose with --time.")
-    return (max(candidates, key=lambda k: isinstance(filled[k][0], dt.datetime)),)
+    return Time((max(candidates, key=lambda k: isinstance(filled[k][0], dt.datetime)),))
+
+
+def _finest(by_headers: Time | None, by_values: Sequence[Time]) -> Time | None:
+    """The headers decide, unless the values show a part that they leave out."""
+    finer = [
+        time
+        for time in by_values
+        if by_headers is None or (by_headers.form[-1] == "month" and time.form[-1] != "month")
+    ]
+    return finer[0] if finer else by_headers
+
+
+def _as_named(table: Table, selection: Selection, counts: Collection[int]) -> Time:
+    """A week or day that is named alone still takes the year that goes with it."""
+    name, *parts = selection.time_columns
+    if len(parts) > 1 and not matching(name, table.header):
+        return split_time.as_named(table, parts, selection)
+    chosen = table.find(name, "--time")
+    split = split_time.by_headers(table, selection)
+    if split and chosen in split.columns and split.form[split.columns.index(chosen)] != "year":
+        return split
+    if not _is_spelled_date(table.rows[0][chosen]):
+        for time in split_time.by_values(table, selection, counts):
+            if time.columns[-1] == chosen and split_time.turns_over(table, time):
+                return time if "year" in time.form or selection.year else Time((chosen,))
+    return Time((chosen,))
+
+
+def _is_spelled_date(cell: Cell) -> bool:
+    return is_date(cell) or _is_compact_date(cell) or yearless.is_plainly(cell)
 
 
 def _is_compact_date(cell: Cell) -> bool:
@@ -121,7 +156,7 @@ def _is_compact_date(cell: Cell) -> bool:
 
 def _is_in_order(cells: Sequence[Cell]) -> bool:
     """Whether these are whole numbers at even steps, as times are and counts are not."""
-    digits = [re.sub(r"^\D+", "", as_text(cell)) for cell in cells if is_time(cell, None)]
+    digits = [re.sub(r"^\D+", "", as_text(cell)) for cell in cells if is_time(cell, Selection())]
     if not all(re.fullmatch(r"\d+(\.\d+)?", text) for text in digits) or len(digits) < 2:
         return False
     gaps = np.round(np.diff([float(text) for text in digits]), 9)
@@ -129,28 +164,11 @@ def _is_in_order(cells: Sequence[Cell]) -> bool:
     return bool(even and (all(gaps > 0) or all(gaps < 0)))
 
 
-def _wraps(cells: Sequence[Cell]) -> bool:
-    steps = np.diff([number for cell in cells if (number := _whole(cell)) is not None])
-    return bool((steps > 0).any() and (steps < 0).any())
-
-
-def _calendar_parts(kinds: dict[int, str | None], filled: dict[int, list[Cell]]) -> dict[str, int]:
-    def fits(k: int, low: int, high: int) -> bool:
-        values = [_whole(cell) for cell in filled[k]]
-        return 2 * sum(v is not None and low <= v <= high for v in values) > len(values)
-
-    ranges = {"year": (1500, 2200), "week": (1, 53), "month": (1, 12), "day": (1, 31)}
-    return {kind: k for k, kind in kinds.items() if kind in ranges and fits(k, *ranges[kind])}
-
-
-def _whole(cell: Cell) -> int | None:
-    found = re.fullmatch(r"(?:[wW]|KW ?|[wW]eek ?)?(\d{1,4})(?:\.0+)?", as_text(cell))
-    return int(found[1]) if found else dates.month_number(as_text(cell))
-
-
 def _agree(table: Table, columns: Sequence[int], selection: Selection) -> bool:
     """Whether the columns tell the same times, such as a week and the date on which it ends."""
-    rows = [k for k, row in enumerate(table.rows) if all(is_time(row[j], None) for j in columns)]
+    rows = [
+        k for k, row in enumerate(table.rows) if all(is_time(row[j], Selection()) for j in columns)
+    ]
     if 2 * len(rows) < len(table.rows):
         return False
     try:
@@ -164,25 +182,26 @@ def _agree(table: Table, columns: Sequence[int], selection: Selection) -> bool:
     )
 
 
-def without_notes(table: Table, time: Sequence[int], selection: Selection) -> Table:
+def without_notes(table: Table, time: Time, selection: Selection) -> Table:
     """The table without its totals, its footnotes and, in a line list, the cases with no date."""
+    first = time.columns[0]
 
     def has_time(row: Sequence[Cell]) -> bool:
-        if len(time) > 1:
-            return all(_whole(row[k]) is not None for k in time)
-        return is_time(row[time[0]], selection.date_format)
+        if time.form:
+            return all(whole(row[k]) is not None for k in time.columns)
+        return is_time(row[first], selection)
 
     timed = [has_time(row) for row in table.rows]
     last = max((k for k, found in enumerate(timed) if found), default=len(timed))
     dropped, undated = [], []
     for k in (k for k, found in enumerate(timed) if not found):
         row = table.rows[k]
-        when = as_text(row[time[0]])
-        counts = any(is_number(cell) for j, cell in enumerate(row) if j not in time)
+        when = as_text(row[first])
+        counts = any(is_number(cell) for j, cell in enumerate(row) if j not in time.columns)
         is_prose = not counts and not re.match(r"\d[-/.\d]{4}", when)
-        if selection.line_list and is_missing(row[time[0]]) and (k < last or counts):
+        if selection.line_list and is_missing(row[first]) and (k < last or counts):
             undated.append(k)
-        elif is_prose or _says_total([row[time[0]]]) or (k > last and _is_closing(table, k, when)):
+        elif is_prose or _says_total([row[first]]) or (k > last and _is_closing(table, k, when)):
             dropped.append(k)
     if undated:
         lines = listing(map(table.line, undated), most=5)
@@ -218,27 +237,7 @@ def _without(table: Table, dropped: Sequence[int], noted: Sequence[int] = ()) ->
     return table.keep(sorted(set(range(len(table.rows))).difference(dropped, noted)), *notes)
 
 
-def times_of(table: Table, time: Sequence[int], selection: Selection) -> Timeline:
-    if len(time) == 1:
-        return timeline.read_times(table, time[0], selection)
-    if selection.date_format:
-        raise InputError("--date-format cannot apply, since the year has a column of its own.")
-
-    def place(row: int) -> str:
-        return table.place(row, time[-1])
-
-    parts = []
-    for k, row in enumerate(table.rows):
-        found = [number for j in time if (number := _whole(row[j])) is not None]
-        if len(found) < len(time):
-            raise InputError(f"{place(k)}: this row lacks a part of its time. Fill it in.")
-        parts.append(tuple(found))
-    pairs = [(part[0], part[1]) for part in parts]
-    if meaning(table.header[time[1]]) == "week":
-        return timeline.weeks(pairs, table.header[time[1]], selection, "mmwr", place)
-    if len(time) == 2:
-        return timeline.months(pairs, place)
-    days = [dates.day_of(dates.Spelling("date", part)) for part in parts]
-    if None in days:
-        raise InputError(f"{place(days.index(None))}: this is not a real date. Correct it.")
-    return Timeline(np.array(days, float), True, "day")
+def times_of(table: Table, time: Time, selection: Selection) -> Timeline:
+    if time.form:
+        return split_time.read_parts(table, time, selection)
+    return timeline.read_times(table, time.columns[0], selection)

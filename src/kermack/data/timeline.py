@@ -6,16 +6,17 @@ import datetime as dt
 import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from kermack.data import dates
+from kermack.data import dates, yearless
 from kermack.data.cells import Cell, as_text, is_missing, shown, words
 from kermack.data.dates import Spelling, spelling
 from kermack.data.formats.table import Table
 from kermack.data.numbers import is_number
 from kermack.data.selection import Selection
+from kermack.data.yearless import NEEDS_YEAR
 from kermack.errors import InputError, listing
 
 _WORDS = {
@@ -66,7 +67,6 @@ _ISO_WORDS = frozenset(
 _MMWR_WORDS = frozenset(["mmwr", "mmwrweek", "cdc", "epi", "epiweek"])
 _FORMATS = (*dates.ORDERS, "week", "month", "serial", "number")
 _SERIAL_ORIGIN, _UNIX_ORIGIN = dt.date(1899, 12, 30).toordinal(), dt.date(1970, 1, 1).toordinal()
-_NEEDS_YEAR = "A date needs its year: add it in the file, or number the days."
 _NUMBERED = re.compile(r"([^\W\d_]+)[ ._]?(\d+)")
 
 
@@ -79,6 +79,7 @@ class Timeline:
     unit: str | None = None
     period: str | None = None  # "week" or "month", where the rows name one
     notes: tuple[str, ...] = ()
+    week_system: str | None = None
 
 
 def meaning(header: str, strictly: bool = False) -> str | None:
@@ -91,21 +92,26 @@ def meaning(header: str, strictly: bool = False) -> str | None:
     return kinds[0] if kinds and (alone or not strictly) else None
 
 
-def is_time(cell: Cell, date_format: str | None) -> bool:
-    if date_format and "%" in date_format and _by_pattern(cell, date_format):
+def is_time(cell: Cell, selection: Selection) -> bool:
+    if isinstance(cell, str) and (spelling(cell) or is_number(cell)):
+        return True
+    if "%" in (selection.date_format or "") and _by_pattern(cell, str(selection.date_format)):
+        return True
+    if yearless.could_be(cell) if selection.year else yearless.is_plainly(cell):
         return True
     if isinstance(cell, str) and (numbered := _NUMBERED.fullmatch(cell)):
-        return meaning(
-            numbered[1].lower().replace("w", "week", numbered[1] in "wW")
-        ) is not None or bool(spelling(cell))
-    return not isinstance(cell, str) or is_number(cell) or spelling(cell) is not None
+        return numbered[1] in "wW" or meaning(numbered[1].lower()) is not None
+    return not isinstance(cell, str)
 
 
 def _by_pattern(cell: Cell, pattern: str) -> dt.datetime | None:
+    if isinstance(cell, dt.datetime):
+        return cell
+    text = as_text(cell)
+    if not re.search("%[YyGcx]", pattern):  # a leap year has every day
+        text, pattern = f"{text} 2000", f"{pattern} %Y"
     try:
-        return (
-            cell if isinstance(cell, dt.datetime) else dt.datetime.strptime(as_text(cell), pattern)
-        )
+        return dt.datetime.strptime(text, pattern)
     except (ValueError, re.error):
         return None
 
@@ -124,13 +130,16 @@ def read_times(table: Table, column: int, selection: Selection) -> Timeline:
             f"{stated!r}."
         )
     for cell in distinct:
-        if not is_time(cell, stated):
+        if not is_time(cell, selection):
             problem = "the time is missing" if is_missing(cell) else f"{shown(cell)} is not a time"
             raise InputError(
-                f"{place(cell)}: {problem}. Correct it; a date needs its year. For an unusual "
-                "spelling, give a pattern such as --date-format %d.%m.%Y."
+                f"{place(cell)}: {problem}. Correct it; a date needs its year, or --year. For an "
+                "unusual spelling, give a pattern such as --date-format %d.%m.%Y."
             )
     header = table.header[column]
+    if selection.year:
+        return _in_the_year(table, column, selection.year, stated)
+    _refuse_yearless(distinct, header, stated, place)
     if stated and "%" in stated:
         found = _patterned(distinct, stated, place)
     elif pairs := _dotted_pairs(distinct, stated or meaning(header)):
@@ -150,7 +159,37 @@ def read_times(table: Table, column: int, selection: Selection) -> Timeline:
         unit="day",
         period=found.period,
         notes=found.notes,
+        week_system=found.week_system,
     )
+
+
+def _refuse_yearless(
+    cells: Sequence[Cell], header: str, stated: str | None, place: Callable[[Cell], str]
+) -> None:
+    if stated and stated not in dates.ORDERS:
+        return
+    for cell in cells:
+        if not _is_spelled(cell) and yearless.is_plainly(cell):
+            raise InputError(f"{place(cell)}: {shown(cell)} has no year. {NEEDS_YEAR}")
+    if yearless.look_like_dates(cells, meaning(header) == "date"):
+        raise InputError(
+            f"{place(cells[0])}: these look like days and months. {NEEDS_YEAR} If they are "
+            "numbers, add --date-format number."
+        )
+
+
+def _in_the_year(table: Table, column: int, year: int, stated: str | None) -> Timeline:
+    cells = table.cells(column)
+    if stated and "%" in stated and not re.search("%[YyGcx]", stated):
+        found = [_by_pattern(cell, stated) for cell in cells]
+        cells = [
+            f"{date.month}/{date.day}" if date else c for c, date in zip(cells, found, strict=True)
+        ]
+        stated = "month-first"
+    if stated not in (None, "day-first", "month-first"):
+        raise InputError(f"--year is for days and months alone, and --date-format is {stated}.")
+    pairs = yearless.months_and_days(cells, stated, lambda k: table.place(k, column))
+    return Timeline(np.array(yearless.days_of(pairs, year, table, [column]), float), True, "day")
 
 
 def _first_days_as_months(found: Timeline, header: str) -> Timeline:
@@ -182,7 +221,7 @@ def _dotted_pairs(cells: Sequence[Cell], kind: str | None) -> list[Spelling]:
 
 def _patterned(cells: Sequence[Cell], pattern: str, place: Callable[[Cell], str]) -> Timeline:
     if not re.search("%[YyGcx]", pattern):
-        raise InputError(f"--date-format {pattern} has no year. {_NEEDS_YEAR}")
+        raise InputError(f"--date-format {pattern} has no year. {NEEDS_YEAR}")
     days, monthly = [], not re.search("%[djuwaAcxUWV]", pattern)
     for cell in cells:
         if (date := _by_pattern(cell, pattern)) is None:
@@ -230,7 +269,7 @@ def _from_numbers(
         digits = [f"{value:.0f}" for value in values]
         texts = ["-".join(filter(None, (text[:4], text[4:6], text[6:]))) for text in digits]
         found = _spelled(texts, header, selection, list, lambda text: place(texts.index(text)))
-        return Timeline(found.times, dated=True, unit="day", period=found.period, notes=found.notes)
+        return replace(found, unit="day")
     if whole and 1e8 < low <= high < 1e13:
         days = values / (86400 if high < 1e10 else 86_400_000) + _UNIX_ORIGIN
         note = f"The numbers in {shown(header)} were read as Unix times, in UTC."
@@ -243,17 +282,8 @@ def _from_numbers(
         )
     if stated and stated != "number":
         raise InputError(f"{place(0)}: the times are plain numbers, so --date-format cannot apply.")
-    if not stated and kind in ("date", "day") and _are_days_and_months(values):
-        raise InputError(f"{place(0)}: these look like days and months. {_NEEDS_YEAR}")
     unit = kind if kind not in ("date", "time") else None
     return _unwrapped(Timeline(values, False, unit), header, place)
-
-
-def _are_days_and_months(values: np.ndarray) -> bool:
-    """Such as 30.01, 31.01, 1.02, which as numbers would be sorted out of their order."""
-    months, steps = np.round(values % 1 * 100, 6), np.diff(values)
-    fits = np.isin(months, range(1, 13)).all() and 1 <= values.min() <= values.max() < 32
-    return bool(fits and (steps < 0).any() and (steps > 0).any())
 
 
 def _unwrapped(found: Timeline, header: str, place: Callable[[int], str]) -> Timeline:
@@ -266,7 +296,7 @@ def _unwrapped(found: Timeline, header: str, place: Callable[[int], str]) -> Tim
     if times[drops[0] + 1] != 1:
         if found.unit == "day":
             return found
-        raise InputError(f"{place(drops[0] + 1)}: the {found.unit}s start anew. Add a year column.")
+        raise InputError(f"{place(drops[0] + 1)}: the {found.unit}s start anew. Add --year.")
     turn = times[drops[0]]
     note = (
         f"{shown(header)} starts again at 1 after {turn:g}, so it was counted on: {turn + 1:g}, ..."
@@ -337,7 +367,7 @@ def _periods(
         period = "week"
     if any(year < 100 for year, _ in numbers):  # Mar-22 is a month only if it is not a day
         if len({number for _, number in numbers}) < min(len(numbers), 12):
-            raise InputError(f"{place(0)}: these look like months and days. {_NEEDS_YEAR}")
+            raise InputError(f"{place(0)}: these look like months and days. {NEEDS_YEAR}")
         numbers = [(dates.full_year(year), number) for year, number in numbers]
     bare = re.search(r"\d{6}", header) is None and len({year for year, _ in numbers}) == 1
     notes = ("The times were read as months; for weeks, add --date-format week.",)
@@ -392,6 +422,7 @@ def weeks(
                 dated=True,
                 unit="day",
                 period="week",
+                week_system=system,
                 notes=((note,) if not selection.week_system else ()),
             )
     assert lacking is not None

@@ -7,7 +7,8 @@ import os
 import sys
 import tempfile
 from collections.abc import Callable
-from functools import cache
+from contextlib import suppress
+from functools import cache, wraps
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -25,23 +26,54 @@ _entries: list[Any] = []
 
 
 def kernel(function: F) -> F:
-    """A function that Python calls, kept on disk with everything that it calls."""
-    folder, usual = cache_folder(), numba.config.CACHE_DIR
+    """A function that Python calls, kept on disk with everything that it calls.
+
+    A kernel raises nothing itself, so an error is the cache's: a damaged file, or a full disk.
+    """
+    entry = _entry(function, cache_folder())
+
+    @wraps(function)
+    def call(*arguments: Any) -> Any:
+        nonlocal entry
+        try:
+            return entry(*arguments)
+        except Exception:
+            _discard(function)
+        try:
+            return entry(*arguments)
+        except Exception:
+            entry = _entry(function, None)
+        return entry(*arguments)
+
+    return cast("F", call)
+
+
+def _entry(function: Callable[..., Any], folder: Path | None) -> Any:
+    usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or usual)  # read as the function is decorated
     try:
         entry = numba.njit(cache=folder is not None, **_OPTIONS)(function)
+    except (OSError, RuntimeError):  # the folder takes no further file
+        entry = numba.njit(**_OPTIONS)(function)
     finally:
         numba.config.CACHE_DIR = usual
     _load_lightly(entry)
     _entries.append(entry)
-    return cast("F", entry)
+    return entry
+
+
+def _discard(function: Callable[..., Any]) -> None:
+    folder, module = cache_folder(), function.__module__.rpartition(".")[2]
+    for path in folder.rglob(f"{module}.{function.__name__}-*") if folder else ():
+        with suppress(OSError):
+            path.unlink()
 
 
 def _load_lightly(entry: Any) -> None:
     """Before it loads a cached function, Numba imports all that it could compile, SciPy included.
 
     That doubles the time of a short command, and these kernels need none of it. A Numba without
-    the method that does only the loading keeps its own way.
+    the private method that does only the loading, or with another, keeps its own way.
     """
     store = getattr(entry, "_cache", None)
     load, usual = getattr(store, "_load_overload", None), getattr(store, "load_overload", None)
@@ -51,7 +83,7 @@ def _load_lightly(entry: Any) -> None:
     def lightly(signature: Any, context: Any) -> Any:
         try:
             return load(signature, context)
-        except OSError:
+        except Exception:
             return usual(signature, context)
 
     store.load_overload = lightly

@@ -9,7 +9,15 @@ PATIENCE = 20_000  # an explicit step costs a hundredth of one of SciPy's, so th
 
 DYNAMICS = ("ode", "discrete", "gillespie", "binomial")
 BY_CHANCE = ("gillespie", "binomial")
-SOLVERS = ("ab1", "ab2", "ab3", "ab4", "ab5")
+SOLVERS = {
+    "euler": 1,
+    "rk4": 4,
+    "ab1": 1,
+    "ab2": 2,
+    "ab3": 3,
+    "ab4": 4,
+    "ab5": 5,
+}  # with their order
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from typing import Any
 import llvmlite.binding as llvm
 import numpy as np
 
-from kermack.engine.codegen import generate, in_blocks
+from kermack.engine.codegen import generate
+from kermack.engine.emitter import in_blocks
 from kermack.language.system import System
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)

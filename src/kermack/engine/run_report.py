@@ -39,7 +39,7 @@ MOST_STEPS = 8  # of the adaptive method
 LOG = 9  # numbers after the last state: how many events were logged, then three for each
 
 # Values of SCHEME. Adams-Bashforth methods go by their order, 1 to 5.
-DISCRETE, BINOMIAL, GILLESPIE = 0, -1, -2
+DISCRETE, BINOMIAL, GILLESPIE, RUNGE_KUTTA = 0, -1, -2, 6
 
 # An epidemic is over once the infected are this share of all who have been, and have fallen to
 # this share of their number at the last change: a lifted lockdown may leave few, who then multiply.

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import threading
 from collections.abc import Callable
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,7 @@ from kermack.engine import run_report as r
 from kermack.engine.lanes import LANES
 from kermack.engine.method import SOLVERS, Method
 from kermack.engine.ode import runge_kutta
+from kermack.engine.ode.one_lane import CHECK_EVERY
 from kermack.engine.ode.tsitouras import work_size
 from kermack.engine.program import Program, aligned, compiled
 from kermack.language.runs import Runs
@@ -20,9 +22,10 @@ from kermack.language.system import System
 from kermack.workers import in_threads
 
 _CHUNK = 1024  # runs in one task: long enough to hide its cost, short enough to share out
+_BRIEF = 1.5e7  # steps times quantities
 _MOST_STEPS = 20_000_000
 _SCHEMES = {"discrete": r.DISCRETE, "binomial": r.BINOMIAL, "gillespie": r.GILLESPIE}
-_SCHEMES |= {name: order for order, name in enumerate(SOLVERS, start=1)}
+_SCHEMES |= SOLVERS | {"rk4": r.RUNGE_KUTTA}
 _scratch = threading.local()
 _NO_LOG = np.empty((0, 0, 3))
 
@@ -51,32 +54,13 @@ def solve(
     """Every run from `times[0]` on. `done` is told of each number of runs that has finished."""
     program, count = compiled(system), len(runs.initial)
     in_lanes = method.scheme == "ode" and program.width == 1 and (count > 1 or method.lanes)
-    values = (
-        np.empty((count, program.size, len(times))).transpose(0, 2, 1)
-        if in_lanes
-        else np.empty((count, len(times), program.size))
-    )
+    values = _room(program, count, times, in_lanes)
     options, width = _options(system, times, method), r.LAST_STATE + program.states
     report = np.zeros((count, width + int(options[r.LOG])))
-    if count <= _CHUNK and method.scheme == "ode":
-        failures = _adaptive(program, in_lanes, options, runs, times, values, report)
-    else:
-
-        def work(rows: slice) -> int:
-            own = (options, runs.take(rows), times, values[rows], report[rows])
-            if method.scheme == "ode":
-                return _adaptive(program, in_lanes, *own)
-            from kermack.engine.stepping.kernel import run
-
-            return run(program, method.seed, method.first_run + rows.start, *own)
-
-        chunk = _CHUNK if method.scheme == "ode" else min(_CHUNK, math.ceil(count / (8 * workers)))
-        brief = count <= _CHUNK and not method.is_stochastic
-        tasks = [slice(k, min(k + chunk, count)) for k in range(0, count, chunk)]
-        halt = lambda: options.put(r.HALT, 1.0)  # noqa: E731
-        failures = (
-            work(slice(0, count)) if brief else sum(in_threads(work, tasks, workers, halt, done))
-        )
+    batch = _Batch(program, method, in_lanes, options, runs, times, values, report)
+    failures = batch.if_brief()
+    if failures is None:
+        failures = batch.in_threads(workers, done)
     if failures:
         failures = _rescue(program, runs, times, method, options, values, report)
     if not method.log:
@@ -86,19 +70,90 @@ def solve(
     return Solution(values, report[:, :width], failures, log)
 
 
+class _Batch(NamedTuple):
+    """Python hears Ctrl-C only between calls of a kernel, so a long one goes to another thread."""
+
+    program: Program
+    method: Method
+    in_lanes: bool
+    options: np.ndarray
+    runs: Runs
+    times: np.ndarray
+    values: np.ndarray
+    report: np.ndarray
+
+    def run(self, rows: slice) -> int:
+        own = self.options, self.runs.take(rows), self.times, self.values[rows], self.report[rows]
+        if self.method.scheme == "ode":
+            return _adaptive(self.program, self.in_lanes, *own)
+        from kermack.engine.stepping.kernel import run
+
+        return run(self.program, self.method.seed, self.method.first_run + rows.start, *own)
+
+    def if_brief(self) -> int | None:
+        """The number of failures, or None if the work is left undone since it may take long."""
+        count, method = len(self.report), self.method
+        steps = _brief_steps(self.program, count, self.in_lanes)
+        if count > _CHUNK or method.is_stochastic or steps < CHECK_EVERY:
+            return None
+        if method.scheme != "ode":
+            is_brief = self.times[-1] - self.times[0] < steps * self.options[r.STEP]
+            return self.run(slice(0, count)) if is_brief else None
+        options = self.options.copy()
+        options[r.MOST_STEPS] = min(steps, options[r.MOST_STEPS])
+        own = options, self.runs, self.times, self.values, self.report
+        failures = _adaptive(self.program, self.in_lanes, *own)
+        was_cut = failures and steps < self.options[r.MOST_STEPS]
+        if was_cut and len(cut := np.flatnonzero(self.report[:, r.STATUS] == r.TOO_LONG)):
+            return failures - len(cut) + self._again(cut)
+        return failures
+
+    def _again(self, rows: np.ndarray) -> int:
+        runs, report = self.runs.take(rows), np.zeros_like(self.report[rows])
+        values = _room(self.program, len(rows), self.times, self.in_lanes)
+        failures = self._replace(runs=runs, values=values, report=report).in_threads(1, None)
+        self.values[rows], self.report[rows] = values, report
+        return failures
+
+    def in_threads(self, workers: int, done: Callable[[int], None] | None) -> int:
+        count = len(self.report)
+        share = _CHUNK if self.method.scheme == "ode" else math.ceil(count / (8 * workers))
+        chunk = min(_CHUNK, share)
+        tasks = [slice(k, min(k + chunk, count)) for k in range(0, count, chunk)]
+        halt = partial(self.options.put, r.HALT, 1.0)
+        return sum(in_threads(self.run, tasks, workers, halt, done))
+
+
+def _room(program: Program, count: int, times: np.ndarray, in_lanes: bool) -> np.ndarray:
+    if in_lanes:
+        return np.empty((count, program.size, len(times))).transpose(0, 2, 1)
+    return np.empty((count, len(times), program.size))
+
+
+def _brief_steps(program: Program, count: int, in_lanes: bool) -> float:
+    """How many steps each run may take in a fraction of a second."""
+    cost = program.size + program.width**2 / 16
+    return _BRIEF / (cost * (max(count, LANES) / 4 if in_lanes else count))
+
+
 def single_solver(
     system: System, runs: Runs, times: np.ndarray, method: Method
 ) -> Callable[[np.ndarray], tuple[np.ndarray, np.ndarray] | None]:
-    """A function from parameters to the values and report of one ODE run, or None if it fails.
+    """A function from parameters to the values and report of one ODE run, or None if not brief.
 
     It does what `solve` does, with all that stays the same from call to call done beforehand.
     """
     program = compiled(system)
     fixed = program.shape("slopes"), program.ends, program.roles, _options(system, times, method)
+    fixed[-1][r.MOST_STEPS] = _brief_steps(program, 1, False)
     rest = runs.initial, runs.changes, times
     size = work_size(program.size, runs.parameters.shape[1], 1)
 
+    is_brief = fixed[-1][r.MOST_STEPS] > CHECK_EVERY
+
     def run(parameters: np.ndarray) -> tuple[np.ndarray, np.ndarray] | None:
+        if not is_brief:
+            return None
         values, report = (
             np.empty((1, len(times), program.size)),
             np.empty((1, r.LAST_STATE + program.states)),

@@ -330,7 +330,7 @@ def download(request: Request) -> dict[str, Any]:
     simulation, options = _simulation(request)
     if what == "table":
         text = io.StringIO()
-        tables.write_csv(simulation.table.to_dict("list"), text)
+        tables.write_csv(simulation.table_pieces()[1], text)
         return {"name": "table.csv", "text": text.getvalue()}
     if request["dynamics"] == "stochastic":
         return {

@@ -13,6 +13,8 @@ from kermack.errors import InputError
 from kermack.language.sources import open_source
 from kermack.options import refuse
 from kermack.verbs.analyze import analyze
+from kermack.verbs.catalogue import unflagged
+from kermack.verbs.model_options import of_the_models
 from kermack.verbs.models import models
 from kermack.verbs.read import read
 from kermack.views import tables
@@ -22,7 +24,8 @@ def opening(
     source: Any, data: Any, settings: tuple[str, ...], options: dict[str, Any]
 ) -> dict[str, Any]:
     """`options` has the reading options and the settings by keyword."""
-    given = {name: options.pop(name) for name in READING_OPTIONS}
+    own = of_the_models(options, [source or "sir"], settings)
+    given = {name: unflagged(options.pop(name)) for name in READING_OPTIONS if name not in own}
     reading = {name: one for name, one in given.items() if one is not None and one is not False}
     if source is None and data is None:
         source, data = open_source("sir", N=763, I=1, beta=1.4, gamma=0.5), "boarding-school"
@@ -66,7 +69,7 @@ def _as_upload(data: Any, reading: dict[str, Any]) -> dict[str, Any]:
         if described["unit"] and not isinstance(described["first"], str)
         else "time"
     )
-    tables.write_csv({header: columns.pop("time"), **columns}, text)
+    tables.write_csv([{header: columns.pop("time"), **columns}], text)
     name = os.fspath(data) if isinstance(data, str | Path) else "counts.csv"
     return {
         "name": name,

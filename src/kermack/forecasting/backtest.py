@@ -25,8 +25,9 @@ from kermack.forecasting.windows import (
 from kermack.inference.task import FitTask
 from kermack.language.model import Model
 from kermack.options import whole
+from kermack.progress import progress
 from kermack.result import Notice, Result
-from kermack.workers import attempt, each, progress
+from kermack.workers import attempt, each
 
 _ORIGINS = 20
 

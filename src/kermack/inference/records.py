@@ -45,6 +45,8 @@ def of_problem(problem: Problem) -> Record:
             "time": [counts.label(time) for time in counts.times],
             "unit": counts.unit,
             "columns": [{"name": name, "values": one} for name, one in counts.columns.items()],
+            "gaps": counts.gap_rule,
+            "counted_to": counts.counted_to,
             "read_as": counts.facts,
         },
     }
@@ -86,6 +88,8 @@ def _to_counts(data: Record, paths: tuple[Path, ...]) -> Counts:
         unit=data["unit"],
         facts=data["read_as"],
         sources=paths,
+        gap_rule=data.get("gaps"),
+        counted_to=data.get("counted_to", {}),
     )
     return replace(counts, times=np.array([counts.time_of("time", time) for time in data["time"]]))
 

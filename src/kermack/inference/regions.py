@@ -11,8 +11,9 @@ from typing import Any
 from kermack.errors import ComputationError, InputError, listing
 from kermack.inference.result import Fit
 from kermack.inference.task import FitTask
+from kermack.progress import progress
 from kermack.result import Notice, Result
-from kermack.workers import attempt, each, progress
+from kermack.workers import WorkLost, as_finished, attempt
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -78,7 +79,7 @@ def for_each_region(
     *,
     lists_errors: bool,
 ) -> Regions:
-    """A region that fails stops no other, and Ctrl-C keeps those that are finished."""
+    """A region that fails stops no other, and Ctrl-C or a lost cluster keeps the finished ones."""
     outcomes: dict[str, Any] = {
         label: task for label, task in tasks.items() if not isinstance(task, FitTask)
     }
@@ -86,20 +87,18 @@ def for_each_region(
     warnings = []
     try:
         with progress("Regions", len(todo)) as advance:
-            calls = [(work, task, label) for label, task in todo.items()]
-            for label, outcome in zip(todo, each(attempt, calls, pool), strict=True):
+            calls = {label: (work, task, label) for label, task in todo.items()}
+            for label, outcome in as_finished(attempt, calls, pool):
                 outcomes[label] = outcome
                 advance(1)
-    except KeyboardInterrupt:
+    except (KeyboardInterrupt, WorkLost) as stop:
         if not any(isinstance(outcome, Result) for outcome in outcomes.values()):
             raise
-        warnings.append(
-            Notice(
-                "interrupted",
-                f"Stopped after {len(outcomes)} of {len(tasks)} regions. The finished ones are "
-                "kept.",
-            )
-        )
+        kept = f"Stopped after {len(outcomes)} of {len(tasks)} regions. The finished ones are kept."
+        if isinstance(stop, WorkLost):
+            warnings.append(Notice("workers-lost", f"{stop} {kept}"))
+        else:
+            warnings.append(Notice("interrupted", kept))
     results = {label: outcomes[label] for label in tasks if isinstance(outcomes.get(label), Result)}
     errors = {
         label: str(outcomes.get(label, "interrupted")) for label in tasks if label not in results

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -116,12 +117,23 @@ class Fit(Result):
 
     @cached_property
     def posterior(self) -> dict[str, Array]:
-        """The same draws as arrays (chain, draw) by name, which `arviz.from_dict` takes."""
+        """The same draws as arrays (chain, draw) by name."""
         if not isinstance(self.uncertainty, Posterior):
             raise InputError("This fit has no posterior draws. They come with --method bayes.")
         chains = self.uncertainty.chains
         own, derived = self._quantities.at_draws(chains.reshape(-1, len(self.point)))
         return {name: values.reshape(len(chains), -1) for name, values in (own | derived).items()}
+
+    def to_arviz(self) -> Any:
+        """The posterior for ArviZ: an `InferenceData` before its version 1, then a `DataTree`."""
+        draws = self.posterior
+        try:
+            arviz = import_module("arviz")
+        except ImportError:
+            raise InputError("to_arviz needs ArviZ. Run: pip install arviz") from None
+        if arviz.__version__.startswith("0."):
+            return arviz.from_dict(posterior=draws)
+        return arviz.from_dict({"posterior": draws})
 
     @cached_property
     def over_time(self) -> pd.DataFrame:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -11,7 +12,8 @@ import numpy as np
 
 from kermack.data.cells import Cell, as_text, clean, fold, shown
 from kermack.data.formats import layout
-from kermack.data.formats.containers import Sheet, open_sheet
+from kermack.data.formats.containers import open_sheet
+from kermack.data.formats.sheet import Sheet
 from kermack.data.formats.table import Table
 from kermack.data.numbers import is_number
 from kermack.data.selection import Selection
@@ -20,6 +22,7 @@ from kermack.language.groups import Groups
 from kermack.result import Notice
 
 MOST_GROUPS = 2_000
+_SAMPLE = 60  # cells by which a row is judged
 _POPULATION = ("population", "pop", "size", "n")
 _LOPSIDED = 0.25  # the share of all contacts that have no counterpart, beyond which to warn
 
@@ -31,6 +34,8 @@ def read_groups(source: Any) -> tuple[Groups, tuple[Path, ...]]:
     sized = [k for k, title in enumerate(header) if fold(title) in _POPULATION]
     sized = sized[:1] if len(header) - labelled > len(table.rows) else []
     columns = [k for k in range(labelled, len(header)) if k not in sized]
+    if len(columns) > MOST_GROUPS:
+        raise _too_many(table.sheet)
     if len(columns) != len(table.rows):
         raise InputError(
             f"{name} is not square: it has {len(table.rows)} rows and {len(columns)} columns of "
@@ -70,16 +75,18 @@ def _table(sheet: Sheet) -> tuple[Table, bool]:
 
 def _header_and_body(sheet: Sheet) -> tuple[list[Cell] | None, dict[int, list[Cell]]]:
     """Labels may be numbers, so it is the matrix's shape that tells whether there is a header."""
-    cleaned = (
-        (k, [*map(clean, row)]) for k, row in itertools.islice(sheet.rows(), MOST_GROUPS + 50)
-    )
-    rows = {
-        k: row for k, row in cleaned if not (layout.is_decoration(row) or layout.is_comment(row))
-    }
-    body = [k for k, row in rows.items() if 2 * sum(map(is_number, row)) >= _filled(row) > 1]
+    rows, body = {}, []
+    for k, raw in itertools.islice(sheet.rows(), MOST_GROUPS + 50):
+        row = [*map(clean, raw)]
+        if _filled(row) > MOST_GROUPS + 5:
+            raise _too_many(sheet)
+        first = row[:_SAMPLE]
+        if not (layout.is_decoration(first) or layout.is_comment(row)):
+            rows[k] = row
+            body += [k] if 2 * sum(map(is_number, first)) >= _filled(first) > 1 else []
     body = body or [k for k, row in rows.items() if any(map(is_number, row))]
     if not body or len(body) > MOST_GROUPS + 1:
-        raise InputError(f"{sheet.name} must hold the contacts of 1 to {MOST_GROUPS:,} groups.")
+        raise _too_many(sheet)
     first = rows[body[0]]
     above = [k for k in rows if k < body[0] and _filled(rows[k]) + 1 >= _filled(first)]
     repeats = [row[0] for row in rows.values()][1 - len(body) :] == first[1 - len(body) :]
@@ -87,6 +94,10 @@ def _header_and_body(sheet: Sheet) -> tuple[list[Cell] | None, dict[int, list[Ce
     top = min(rows) if sheet.has_header else above[-1] if above else body[0] if is_header else None
     kept = {k: row for k, row in rows.items() if body[0] <= k <= body[-1] and k != top}
     return None if top is None else rows[top], kept
+
+
+def _too_many(sheet: Sheet) -> InputError:
+    return InputError(f"{sheet.name} must hold the contacts of 1 to {MOST_GROUPS:,} groups.")
 
 
 def _labels_first(grid: list[list[Cell]]) -> list[list[Cell]]:
@@ -100,7 +111,7 @@ def _labels_first(grid: list[list[Cell]]) -> list[list[Cell]]:
 
 
 def _filled(row: Sequence[Cell]) -> int:
-    return sum(cell != "" for cell in row)
+    return len(row) - row.count("")
 
 
 def _matched(table: Table, labels: Sequence[str], titles: Sequence[str]) -> list[int]:
@@ -119,6 +130,10 @@ def _matched(table: Table, labels: Sequence[str], titles: Sequence[str]) -> list
 
 
 def _values(table: Table, column: int, what: str = "contacts") -> np.ndarray:
+    if what == "contacts":
+        with suppress(TypeError, ValueError):  # plain numbers, of which there may be millions
+            if 0 <= (plain := np.array(table.cells(column), float)).min() <= plain.max() < np.inf:
+                return plain
     texts = [cell for row in table.rows[:50] for cell in row[1:50] if isinstance(cell, str)]
     # Nobody has thousands of contacts, so a mark among them is the decimal one.
     mark = "," if any("," in text for text in table.cells(column) if isinstance(text, str)) else "."

@@ -17,6 +17,7 @@ from kermack.language.syntax.expression import TIME, Call, Expr, Name, Number
 from kermack.language.syntax.statements import Flow
 
 MOST_STATES = 20_000  # compartments times stages times groups
+MOST_COUPLED = 3_000  # of those, whose derivatives form one dense matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,6 +99,7 @@ def lower(structure: Structure) -> System:
             f"Compartments times stages times groups is limited to {MOST_STATES:,}, and this "
             f"model has {size:,}. Use fewer stages or groups."
         )
+    _check_coupled(structure, size)
     sums = {name: ex.total(map(Name, chain)) for name, chain in chains.items() if len(chain) > 1}
     whole, guarded = ex.substituter(sums), ex.rewriter(_guard_roots(set(chains)))
     flows: list[tuple[Flow, int | None]] = []
@@ -242,3 +244,16 @@ def _guard_roots(compartments: set[str]) -> ex.Rule:
         return node
 
     return rule
+
+
+def _check_coupled(structure: Structure, size: int) -> None:
+    """Groups are taken one by one, unless people move between them or a rate names one."""
+    nodes = ex.walk(*(flow.rate for flow in structure.flows))
+    are_linked = any(flow.route for flow in structure.flows)
+    are_linked = are_linked or any(getattr(node, "function", "") == "pick" for node in nodes)
+    coupled = size if are_linked else size // structure.width
+    if coupled > MOST_COUPLED:
+        raise InputError(
+            f"Compartments times stages is limited to {MOST_COUPLED:,}, and that counts every "
+            f"group where a line names one. This model has {coupled:,}. Use fewer stages or groups."
+        )

@@ -109,14 +109,9 @@ def come_to_rest(
         lost = (size > 0) & ((total > _VAST * _VAST * size) | ~np.isfinite(total))
         if (at_rest | lost).all():
             break
-        matrix = field.jacobian(weights, field.rate_derivatives(system, values, state, moving))
+        blocks = _jacobian_blocks(system, values, state, moving)
         with np.errstate(all="ignore"):
-            speed = np.abs(matrix).max(axis=(1, 2))
-            step = min(reach, 1e12) / np.where(speed > 0, speed, 1.0)
-            if follow:
-                step = np.fmin(step, 0.5 / np.maximum(field.rightmost(matrix), 0.0))
-            implicit = np.eye(len(live)) / step[:, None, None] - matrix
-            change = field.solve_each(implicit, slopes[:, :, None])[:, :, 0]
+            change = _implicit_change(blocks, slopes, reach, follow)
             change[at_rest | lost] = 0.0
             old = state[:, moving].reshape(count, -1)
             room = np.where((old + change < 0) & (old > 0), -old / change, 1.0).min(axis=1)
@@ -127,3 +122,29 @@ def come_to_rest(
         reach *= 4.0
     alive = state.sum(axis=(1, 2)) > size / _VAST
     return state, (at_rest | (not moving)) & alive
+
+
+def _jacobian_blocks(
+    system: System, values: Values, state: np.ndarray, moving: list[int]
+) -> np.ndarray:
+    """(runs, blocks, size, size). Where nobody is infected, each of many groups is a block."""
+    weights = field.stoichiometry(system)[moving]
+    infected = positions(system, system.structure.infection.infected)
+    if field.is_large(system, moving) and not set(infected) & set(moving):
+        return field.blocks(system, values, state, moving, weights)
+    return field.jacobian(weights, field.rate_derivatives(system, values, state, moving))[:, None]
+
+
+def _implicit_change(
+    blocks: np.ndarray, slopes: np.ndarray, reach: float, follow: bool
+) -> np.ndarray:
+    runs, count, size, _ = blocks.shape
+    speed = np.abs(blocks).max(axis=(1, 2, 3))
+    step = min(reach, 1e12) / np.where(speed > 0, speed, 1.0)
+    if follow:
+        growth = field.rightmost(blocks.reshape(-1, size, size)).reshape(runs, count).max(axis=1)
+        step = np.fmin(step, 0.5 / np.maximum(growth, 0.0))
+    implicit = (np.eye(size) / step[:, None, None, None] - blocks).reshape(-1, size, size)
+    by_block = slopes.reshape(runs, size, count).transpose(0, 2, 1).reshape(-1, size, 1)
+    change = field.solve_each(implicit, by_block).reshape(runs, count, size)
+    return change.transpose(0, 2, 1).reshape(runs, -1)

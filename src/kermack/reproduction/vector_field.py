@@ -8,15 +8,18 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import lru_cache
 
 import numpy as np
 
 from kermack.language.syntax.evaluation import CONTACTS, Values, evaluate_all
-from kermack.language.syntax.expression import ZERO
+from kermack.language.syntax.expression import ZERO, walk
 from kermack.language.system import System
 
 _STEP = 1e-40
+_FEW_STATES = 320
+_AT_ONCE = 2_000_000  # numbers
 
 
 @lru_cache(maxsize=256)
@@ -66,6 +69,47 @@ def rate_derivatives(
     for direction, (k, group) in enumerate(itertools.product(by, range(width))):
         moved.imag[direction, :, k, group] += step
     return np.asarray(rates(system, values, moved).imag.transpose(1, 2, 3, 0) / step)
+
+
+def rate_changes(
+    system: System, values: Values, state: np.ndarray, direction: np.ndarray, step: float = _STEP
+) -> np.ndarray:
+    """How each rate moves as the state does along `direction`."""
+    return np.asarray(rates(system, values, state + 1j * step * direction).imag / step)
+
+
+@lru_cache(maxsize=256)
+def is_by_group(system: System) -> bool:
+    """Whether groups affect each other through infection alone."""
+    nodes = walk(*(flow.rate for flow in system.flows))
+    return not system.arrivals and not any(getattr(n, "function", "") == "pick" for n in nodes)
+
+
+def is_large(system: System, by: Sequence[int]) -> bool:
+    """Whether derivatives by these states are better taken group by group."""
+    width = system.structure.width
+    return width > 1 and len(by) * width > _FEW_STATES and is_by_group(system)
+
+
+def blocks(
+    system: System, values: Values, state: np.ndarray, by: Sequence[int], weights: np.ndarray
+) -> np.ndarray:
+    """The Jacobian of flows that act within each group: (runs, groups, len(weights), len(by)).
+
+    All groups move at once, as in Curtis, Powell and Reid (1974), IMA J. Appl. Math. 13, 117.
+    """
+    found = np.empty((len(state), state.shape[2], len(weights), len(by)))
+    used = np.asarray(weights.any(axis=0))
+    quiet = (
+        f if is_used else replace(f, rate=ZERO)
+        for f, is_used in zip(system.flows, used, strict=True)
+    )
+    own, size = replace(system, flows=tuple(quiet)), max(1, _AT_ONCE // state.size)
+    for first in range(0, len(by), size):
+        directions = np.eye(state.shape[1])[by[first : first + size], None, :, None]
+        changes = weights @ rate_changes(own, values, state, directions)
+        found[..., first : first + size] = changes.transpose(1, 3, 2, 0)
+    return found
 
 
 def jacobian(weights: np.ndarray, derivatives: np.ndarray) -> np.ndarray:

@@ -1,4 +1,4 @@
-"""Runs by Adams-Bashforth, each checked against the adaptive solver."""
+"""Runs at a fixed step, each checked against the adaptive solver."""
 
 from __future__ import annotations
 
@@ -9,7 +9,7 @@ import numpy as np
 from kermack.binding.bound_model import BoundModel
 from kermack.engine import run_report as r
 from kermack.engine.failure import raise_failure
-from kermack.engine.method import Method
+from kermack.engine.method import SOLVERS, Method
 from kermack.engine.solver import Solution, solve
 from kermack.errors import ComputationError
 from kermack.result import Notice
@@ -22,7 +22,7 @@ def run_adams(
     bound: BoundModel, times: np.ndarray, method: Method, workers: int
 ) -> tuple[Solution, str, tuple[Notice, ...]]:
     """The solution, a note of its error, and a warning if that is large."""
-    system, runs, order = bound.system, bound.runs(), int(method.scheme[-1])
+    system, runs, order = bound.system, bound.runs(), SOLVERS[method.scheme]
     exact = solve(system, runs, times, Method(tolerance=1e-12), workers)
     raise_failure(system, runs, exact)
     states = exact.values[:, :, : runs.initial.shape[1]]

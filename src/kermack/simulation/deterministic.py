@@ -15,11 +15,11 @@ from kermack.engine.solver import solve
 from kermack.errors import InputError, listing
 from kermack.language.model import Model
 from kermack.options import one_of, positive, refuse
+from kermack.progress import progress
 from kermack.result import Notice
 from kermack.simulation import grid
 from kermack.simulation.from_sbml import refuse_overdrawing
 from kermack.simulation.result import Trajectories
-from kermack.workers import progress
 
 
 def run_deterministic(
@@ -51,7 +51,7 @@ def chosen_method(model: Model, solver: str | None, tolerance: float | None) -> 
                 f"--solver {solver} takes fixed steps. Add --step, such as --step 0.1."
             )
         return Method(solver, model.step)
-    refuse("needs --solver ab1 to ab5, or --dynamics discrete or binomial.", step=model.step)
+    refuse("needs --solver, such as rk4, or --dynamics discrete or binomial.", step=model.step)
     if tolerance is not None and not 1e-13 <= positive("tolerance", tolerance) <= 1e-3:
         raise InputError(f"--tolerance is from 1e-13 to 1e-3, not {tolerance:g}.")
     return Method(tolerance=tolerance or TOLERANCE)
@@ -60,7 +60,11 @@ def chosen_method(model: Model, solver: str | None, tolerance: float | None) -> 
 def _solved(bound: BoundModel, times: np.ndarray, method: Method, workers: int) -> Trajectories:
     system, runs = bound.system, bound.runs()
     notes: tuple[str, ...] = ()
-    grid.check_size(bound.count * len(times) * compiled(system).size)
+    is_copied = bound.model.structure.stages or not bound.model.structure.all_flows_named
+    size = compiled(system).size
+    grid.check_size(
+        bound.count * ((len(times) + 2) * size * (2 if is_copied else 1) + r.LAST_STATE)
+    )
     if method.step:
         grid.check_steps(times[-1] - times[0], method.step, bound.count)
     if method.scheme == "discrete" and method.step:

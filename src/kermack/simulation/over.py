@@ -24,6 +24,8 @@ def read_over(model: Model, over: Any) -> tuple[dict[str, np.ndarray], tuple[Pat
     try:
         names = list(given.keys())
         columns = {canonical(str(n)): np.asarray(with_dates(model, given[n]), float) for n in names}
+    except InputError:
+        raise
     except (TypeError, ValueError) as error:
         raise InputError(f"--over needs a list of numbers for each name: {error}.") from error
     lengths = {values.shape for values in columns.values()}
@@ -75,7 +77,9 @@ def check_columns(model: Model, columns: Mapping[str, np.ndarray], option: str) 
             )
 
 
-def _from_file(model: Model, source: Any) -> tuple[dict[str, np.ndarray], tuple[Path, ...]]:
+def _from_file(model: Model, source: Any) -> tuple[dict[str, Any], tuple[Path, ...]]:
+    from kermack.data import dates, timeline
+    from kermack.data.formats.layout import is_date
     from kermack.data.formats.table import matching, open_table
     from kermack.data.selection import Selection
 
@@ -86,5 +90,10 @@ def _from_file(model: Model, source: Any) -> tuple[dict[str, np.ndarray], tuple[
     for k in named:
         name = table.header[table.find(table.header[k], "--over")]
         alike = matching(name, known)
-        columns[known[alike[0]] if len(alike) == 1 else name] = table.numbers(k, mark)[0]
+        values: Any
+        if is_date(table.rows[0][k]):
+            values = list(map(dates.date_of, timeline.read_times(table, k, Selection()).times))
+        else:
+            values = table.numbers(k, mark)[0]
+        columns[known[alike[0]] if len(alike) == 1 else name] = values
     return columns, table.sheet.sources

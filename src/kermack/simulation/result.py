@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+import math
+from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -13,21 +14,27 @@ from kermack.analysis.outcomes import below_one_person
 from kermack.binding.bound_model import BoundModel
 from kermack.binding.caveats import model_warnings, unused_priors
 from kermack.engine import run_report as r
+from kermack.engine.program import compiled
+from kermack.errors import InputError
 from kermack.language.model import Model
 from kermack.language.structure import Structure
 from kermack.language.system import lower
 from kermack.result import Notice, Result
 from kermack.simulation.from_sbml import other_species
+from kermack.simulation.grid import check_size
 
 if TYPE_CHECKING:
     from kermack.simulation.outbreaks import Outbreaks
 
+_MOST_CELLS, _MOST_IN_JSON = 150_000_000, 10_000_000
+_PIECE = 2_000_000  # numbers
+
 
 class Trajectories(NamedTuple):
-    """What the engine gave. `solved` may be a function that makes the runs again by seed."""
+    """What the engine gave. `solved` may make the runs again by seed, a batch at a time."""
 
     times: np.ndarray
-    solved: np.ndarray | Callable[[], np.ndarray]
+    solved: np.ndarray | Callable[[], Iterator[np.ndarray]]
     report: np.ndarray
     solver: str | None = None  # a fixed-step one
     outbreaks: Outbreaks | None = None
@@ -81,10 +88,16 @@ class Simulation(Result):
     def raw(self) -> np.ndarray:
         """The engine's output."""
         solved = self.runs.solved
-        if callable(solved):
-            solved = solved()
-            self.runs = self.runs._replace(solved=solved)
-        return solved
+        if not callable(solved):
+            return solved
+        shape = len(self.runs.report), len(self.runs.times), compiled(self.bound.system).size
+        check_size(math.prod(shape))
+        found, first = np.empty(shape), 0
+        for batch in solved():
+            found[first : first + len(batch)] = batch
+            first += len(batch)
+        self.runs = self.runs._replace(solved=found)
+        return found
 
     @cached_property
     def by_group(self) -> np.ndarray:
@@ -109,11 +122,39 @@ class Simulation(Result):
         return (*model_warnings(self.bound), *troughs, *self.runs.warnings)
 
     def as_columns(self) -> dict[str, Any]:
-        values, groups = self.by_group, self.model.structure.groups
+        self._check_cells(_MOST_CELLS, "A table in memory")
+        return self._columns(self.by_group, 0)
+
+    def _check_cells(self, most: int, kind: str) -> None:
+        cells = self._length * (len(self.columns) + 2)
+        if cells > most:
+            raise InputError(
+                f"{kind} is limited to {most:,} cells, and this has {cells:,}. --out FILE.csv "
+                "takes any number, and in Python `values` has the numbers alone."
+            )
+
+    @property
+    def _length(self) -> int:
+        return len(self.runs.report) * len(self.runs.times) * self.model.structure.width
+
+    def table_pieces(self) -> tuple[int, Iterator[dict[str, Any]]]:
+        return self._length, self._pieces()
+
+    def _pieces(self) -> Iterator[dict[str, Any]]:
+        solved, first = self.runs.solved, 0
+        for batch in solved() if callable(solved) else [solved]:
+            size = max(1, _PIECE // batch[0].size)
+            for some in (batch[k : k + size] for k in range(0, len(batch), size)):
+                yield self._columns(by_column(self.model.structure, some), first)
+                first += len(some)
+
+    def _columns(self, values: np.ndarray, first: int) -> dict[str, Any]:
+        """Of the runs from `first` on."""
+        groups = self.model.structure.groups
         runs, width, length, _ = values.shape
         found: dict[str, Any] = {}
-        if self.over is not None and (runs > 1 or self.over):
-            found["run"] = np.repeat(np.arange(1, runs + 1), width * length)
+        if self.over is not None and (len(self.runs.report) > 1 or self.over):
+            found["run"] = np.repeat(np.arange(first, first + runs) + 1, width * length)
         if groups:
             found["group"] = np.tile(np.repeat(np.array(groups.labels, object), length), runs)
         found["time"] = np.tile(self.runs.times, runs * width)
@@ -122,8 +163,12 @@ class Simulation(Result):
         kind = int if self.runs.outbreaks else float
         found |= {name: values[..., k].astype(kind).ravel() for k, name in enumerate(self.columns)}
         if self.model.provenance.species:
-            found |= other_species(self.bound, self.runs.times, values)
+            found |= other_species(self._bound_of(first, runs), self.runs.times, values)
         return found
+
+    def _bound_of(self, first: int, runs: int) -> BoundModel:
+        repeats = len(self.runs.report) // self.bound.count
+        return self.bound.take(np.arange(first, first + runs) // repeats)
 
     def _content(self) -> dict[str, Any]:
         model = self.model
@@ -145,6 +190,7 @@ class Simulation(Result):
                 return found | {
                     "bands": self.runs.outbreaks.described_bands(self.runs.times, self.columns)
                 }
+        self._check_cells(_MOST_IN_JSON, "JSON")
         return found | {"table": self.as_columns()}
 
     def __getstate__(self) -> dict[str, Any]:

@@ -19,12 +19,13 @@ from kermack.engine.method import Method
 from kermack.engine.program import compiled
 from kermack.engine.solver import solve
 from kermack.errors import InputError
+from kermack.progress import progress
 from kermack.reproduction import vector_field as field
 from kermack.result import Notice
 from kermack.simulation import grid
 from kermack.simulation.outbreaks import Outbreaks
 from kermack.simulation.result import Trajectories, by_column
-from kermack.workers import each, progress
+from kermack.workers import each
 
 MOST_EVENTS = 1e9  # in one exact run
 MOST_EVENTS_IN_ALL = 1e11
@@ -76,14 +77,8 @@ class Ensemble:
                     else np.empty((0, len(times), values.shape[2])),
                 )
 
-    def trajectories(self, times: np.ndarray) -> np.ndarray:
-        size = compiled(self.bound.system).size
-        grid.check_size(self.count * len(times) * size)
-        found, first = np.empty((self.count, len(times), size)), 0
-        for _, values in replace(self, executor=None).batches(times, self.count):
-            found[first : first + len(values)] = values
-            first += len(values)
-        return found
+    def trajectories(self, times: np.ndarray) -> Iterator[np.ndarray]:
+        return (values for _, values in replace(self, executor=None).batches(times, self.count))
 
 
 def _batch(

@@ -22,10 +22,11 @@ from kermack.errors import ComputationError, InputError
 from kermack.language.model import Model
 from kermack.language.syntax.evaluation import evaluate
 from kermack.language.syntax.parser import canonical, parse_expression
+from kermack.progress import progress
 from kermack.result import Notice, Result
 from kermack.simulation.over import DATE, MOST_RUNS, check_columns, with_dates
 from kermack.units import When
-from kermack.workers import each, progress
+from kermack.workers import each
 
 OUTCOMES = ("R0", "peak_size", "peak_time", "total_infected")
 _POINTS = {1: 101, 2: 41}  # along each range, by the number of ranges

@@ -44,6 +44,8 @@ def backtest(
     per: float | None = None,
     set_from: Pairs = None,
     time: str | None = None,
+    year: int | None = None,
+    gaps: str | None = None,
     where: Pairs = None,
     sum: bool = False,
     since: When | None = None,

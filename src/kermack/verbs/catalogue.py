@@ -40,7 +40,14 @@ KINDS = (
     Flag("cumulative", MANY, "COLUMN[=EXPR]", "A running total of new cases.", in_python=_COLUMNS),
 )
 READING = (
-    Flag("time", str, "COLUMN", "The column of times, where it is not clear."),
+    Flag("time", str, "COLUMN", "The column of times, or several, as in year,week."),
+    Flag("year", int, "YEAR", "The year of the first row, where dates have none."),
+    Flag(
+        "gaps",
+        str,
+        "accumulate|missing",
+        "A row holds all cases since the last count, or (the default) those of one interval.",
+    ),
     Flag("where", MANY, "COLUMN=VALUE", "Keep only such rows. Repeats.", in_python=_PAIRS),
     Flag("sum", bool, None, "Add up the rows of one time."),
     Flag("since", str, "WHEN", "The first time to keep."),
@@ -159,7 +166,9 @@ OUTPUT = (
     Flag("out", str, "FILE", "Write the table as .csv or .xlsx; '-' prints CSV."),
     Flag("plot", str, "FILE", "Draw the result as .png, .svg or .pdf."),
     Flag("plot_kind", str, "KIND", "Which picture to draw."),
+    Flag("log", bool, None, "Draw counts on a logarithmic scale."),
     Flag("report", str, "FILE.html", "Write a self-contained report."),
+    Flag("title", str, "TEXT", "The title of the report."),
 )
 DEBUG = Flag("debug", bool, None, "Show the traceback of an error.")
 _DATA = (*KINDS, *FITTING, *READING, *MODEL, SEED, *SHARING)
@@ -170,13 +179,17 @@ EXECUTOR = Flag("executor", None, None, "A concurrent.futures executor to share 
 
 # These came after models could have such names, so as keywords they give way to a model's own.
 YIELDING: tuple[str, ...] = ("likelihood", "particles", "no_verdict", "drivers")
-YIELDING += ("delay", "incomplete", "per", "hub", "target", "pool")
+YIELDING += ("delay", "incomplete", "per", "hub", "target", "pool", "year", "gaps")
 
 
 class Flagged(NamedTuple):
     """The value of a flag of the command, which is an option whatever names the model has."""
 
     value: Any
+
+
+def unflagged(value: Any) -> Any:
+    return value.value if isinstance(value, Flagged) else value
 
 
 class Verb(NamedTuple):
@@ -205,7 +218,12 @@ VERBS = {
                 in_python='A path, a DataFrame, or a mapping such as {"beta": betas}.',
             ),
             Flag("runs", int, "K", "The number of stochastic runs."),
-            Flag("solver", str, "ab1..ab5", "Adams-Bashforth of this order, at a fixed --step."),
+            Flag(
+                "solver",
+                str,
+                "NAME",
+                "At a fixed --step: euler, rk4, or Adams-Bashforth as ab1 to ab5.",
+            ),
             Flag("tolerance", float, "TOL", "The adaptive solver's relative error. Default: 3e-8."),
             *(*MODEL, SEED, *SHARING, *OUTPUT),
         ),

@@ -22,6 +22,7 @@ from kermack.options import refuse
 from kermack.units import When
 from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
 from kermack.verbs.fit_request import FitRequest
+from kermack.verbs.saving import save_if_asked
 from kermack.workers import attempt, each
 
 _FOR_ALL = (
@@ -59,6 +60,8 @@ def compare(
     incomplete: str | Sequence[float] | None = None,
     set_from: Pairs = None,
     time: str | None = None,
+    year: int | None = None,
+    gaps: str | None = None,
     where: Pairs = None,
     sum: bool = False,
     since: When | None = None,
@@ -125,8 +128,7 @@ def compare(
     ]
     with request.pool(len(tasks)) as pool:
         found = ranked(dict(zip(opened, each(attempt, tasks, pool), strict=True)))
-    if save is not None:
-        next(iter(found.fits.values())).save(save)
+    save_if_asked(next(iter(found.fits.values())), save, found)
     return found
 
 

@@ -20,6 +20,8 @@ def explore(
     port: int | None = None,
     no_browser: bool = False,
     time: str | None = None,
+    year: int | None = None,
+    gaps: str | None = None,
     where: Pairs = None,
     sum: bool = False,
     since: When | None = None,

@@ -22,6 +22,7 @@ from kermack.units import When
 from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
 from kermack.verbs.as_typed import as_command
 from kermack.verbs.fit_request import FitRequest
+from kermack.verbs.saving import save_if_asked
 from kermack.workers import worker_count
 
 
@@ -48,6 +49,8 @@ def fit(
     incomplete: str | Sequence[float] | None = None,
     set_from: Pairs = None,
     time: str | None = None,
+    year: int | None = None,
+    gaps: str | None = None,
     where: Pairs = None,
     sum: bool = False,
     since: When | None = None,
@@ -98,8 +101,7 @@ def fit(
         work = partial(_fit_region, command, request.by)
         return request.share_out(request.tasks(opened, data), work)
     found = _fit(command, request.single(opened, data, save), worker_count(workers))
-    if save is not None:
-        found.save(save)
+    save_if_asked(found, save, found)
     return found
 
 

@@ -30,7 +30,7 @@ from kermack.language.sources import ModelLike
 from kermack.language.syntax.statements import Definition
 from kermack.options import refuse, seed_or_new
 from kermack.result import Result
-from kermack.verbs.catalogue import VERBS, YIELDING, Flagged
+from kermack.verbs.catalogue import VERBS, YIELDING, unflagged
 from kermack.verbs.model_options import of_the_models
 
 Prepare = Callable[[Mapping[str, FitTask]], Mapping[str, FitTask]]  # sees all regions at once
@@ -63,11 +63,7 @@ class FitRequest:
         verb: str, given: Mapping[str, Any], models: Sequence[ModelLike], settings: tuple[str, ...]
     ) -> FitRequest:
         own = of_the_models(given, models, settings)
-        rest = {
-            name: v.value if isinstance(v, Flagged) else v
-            for name, v in given.items()
-            if name not in own
-        }
+        rest = {name: unflagged(v) for name, v in given.items() if name not in own}
         chosen, selection = FitOptions.take(rest), Selection.take(rest)
         if chosen.method == "bayes" and chosen.seed is None:
             chosen = replace(chosen, seed=seed_or_new(None))
@@ -168,6 +164,7 @@ class FitRequest:
             since=None,
             through=None,
             weekly=False,
+            gaps=None,
             where=self.selection.where + where,
         )
         return with_drivers(

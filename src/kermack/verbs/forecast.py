@@ -31,6 +31,7 @@ from kermack.units import When
 from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
 from kermack.verbs.fit_request import FitRequest, Prepare, prepared
 from kermack.verbs.forecasting_options import pool_of
+from kermack.verbs.saving import save_if_asked
 from kermack.workers import worker_count
 
 
@@ -63,6 +64,8 @@ def forecast(
     incomplete: str | Sequence[float] | None = None,
     set_from: Pairs = None,
     time: str | None = None,
+    year: int | None = None,
+    gaps: str | None = None,
     where: Pairs = None,
     sum: bool = False,
     since: When | None = None,
@@ -124,8 +127,7 @@ def forecast(
     task = prepare({"": request.single(opened, data, save)})[""]
     work = partial(from_data, window=window, task=task, threads=worker_count(workers))
     found = _one(work, task.counts, wanted, chosen, request.selection.where)
-    if save is not None:
-        found.fit.save(save)
+    save_if_asked(found.fit, save, found)
     return found
 
 

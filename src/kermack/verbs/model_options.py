@@ -13,7 +13,7 @@ from kermack.data.selection import KINDS, Selection
 from kermack.language.model import Model
 from kermack.language.sources import ModelLike, open_source
 from kermack.units import Clock
-from kermack.verbs.catalogue import VERBS, YIELDING, Flagged
+from kermack.verbs.catalogue import VERBS, YIELDING, Flagged, unflagged
 
 
 def open_with_options(
@@ -30,9 +30,7 @@ def open_with_options(
     opened = open_model(model, settings, {**values, **own}, **options)
     if own or drivers is None:
         return opened
-    opened = with_drivers(
-        opened, drivers.value if isinstance(drivers, Flagged) else drivers, Selection(), words
-    )
+    opened = with_drivers(opened, unflagged(drivers), Selection(), words)
     dated = [driver.times[0] for driver in opened.drivers.values() if driver.dated]
     if dated and not opened.clock.is_set:
         return opened.changed(clock=Clock.starting(dates.date_of(min(dated))))

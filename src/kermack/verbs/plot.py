@@ -15,7 +15,12 @@ if TYPE_CHECKING:
 
 
 def plot(
-    result: Any, path: files.PathLike | None = None, *, kind: str | None = None, ax: Any = None
+    result: Any,
+    path: files.PathLike | None = None,
+    *,
+    kind: str | None = None,
+    ax: Any = None,
+    log: bool = False,
 ) -> Figure:
     """Draw a result or a model, and return the Matplotlib figure.
 
@@ -24,6 +29,7 @@ def plot(
 
     With a `path` (.png, .svg or .pdf) the picture is written there. `ax` draws into axes of your
     own. `kind` chooses the picture; a wrong one is answered with those that this result has.
+    `log` puts counts on a logarithmic scale.
     """
     kinds = view_of(result).plots(result)
     chosen = next(iter(kinds)) if kind is None else str(kind).lower().replace("_", "-")
@@ -41,7 +47,10 @@ def plot(
         figure = pyplot.figure(layout="constrained")
     else:
         figure = rendering.bare_figure()
-    kinds[chosen](result, Canvas(figure, ax))
+    canvas = Canvas(figure, ax)
+    kinds[chosen](result, canvas)
+    if log and not canvas.make_logarithmic():
+        raise InputError(f"--log applies to an axis of counts, and the plot '{chosen}' has none.")
     if target is not None:
         with files.replacing(target) as scratch:
             scratch.write_bytes(rendering.rendered(figure, target.suffix.lower()[1:]))

@@ -22,6 +22,8 @@ def read(
     incidence: Names = None,
     cumulative: Names = None,
     time: str | None = None,
+    year: int | None = None,
+    gaps: str | None = None,
     where: Pairs = None,
     sum: bool = False,
     since: When | None = None,

@@ -38,7 +38,7 @@ _CAPTIONS = {
 }
 
 
-def page_of(result: Result, command: str | None) -> str:
+def page_of(result: Result, command: str | None, title: str | None, log: bool) -> str:
     """`command` is shown as the way to reproduce the result."""
     import jinja2
 
@@ -49,11 +49,12 @@ def page_of(result: Result, command: str | None) -> str:
     ).from_string(source)
     return template.render(
         summary=summary,
+        title=title,
         result=result,
         pictures=[
             (picture, _CAPTIONS[kind])
             for kind in summary.plots
-            if (picture := _picture(result, kind))
+            if (picture := _picture(result, kind, log))
         ],
         command=command,
         version=VERSION,
@@ -61,10 +62,10 @@ def page_of(result: Result, command: str | None) -> str:
     )
 
 
-def _picture(subject: Any, kind: str) -> str | None:
+def _picture(subject: Any, kind: str, log: bool = False) -> str | None:
     """One that cannot be drawn, such as the diagram of a huge model, costs no report."""
     try:
-        return "data:image/svg+xml;base64," + base64.b64encode(as_svg(subject, kind)).decode()
+        return "data:image/svg+xml;base64," + base64.b64encode(as_svg(subject, kind, log)).decode()
     except KermackError:
         return None
 

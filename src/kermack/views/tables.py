@@ -3,19 +3,27 @@
 from __future__ import annotations
 
 import csv
-import itertools
+import io
 import math
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import Any, TextIO
 
 from kermack import files
 from kermack.errors import InputError
+from kermack.result import Result
 
 ENDINGS = (".csv", ".xlsx")
-_SHEET_ROWS = 1_048_576
+SHEET_ROWS = 1_048_576
 _PIECE = 50_000
+
+
+def _with_header(pieces: Iterable[Mapping[str, Any]]) -> Iterator[tuple[Any, ...]]:
+    for position, columns in enumerate(pieces):
+        if position == 0:
+            yield tuple(columns)
+        yield from _rows(columns)
 
 
 def _rows(columns: Mapping[str, Any]) -> Iterator[tuple[Any, ...]]:
@@ -34,34 +42,37 @@ def _for_csv(value: Any) -> Any:
     return value
 
 
-def write_csv(columns: Mapping[str, Any], file: TextIO) -> None:
-    rows = itertools.chain([tuple(columns)], _rows(columns))
-    csv.writer(file, lineterminator="\n").writerows(map(_for_csv, row) for row in rows)
+def write_csv(pieces: Iterable[Mapping[str, Any]], file: TextIO) -> None:
+    rows = (map(_for_csv, row) for row in _with_header(pieces))
+    csv.writer(file, lineterminator="\n").writerows(rows)
 
 
-def write_table(columns: Mapping[str, Any], path: Path) -> None:
+def write_table(result: Result, path: Path) -> None:
+    length, pieces = result.table_pieces()
+    is_sheet = path.suffix.lower() == ".xlsx"
+    if is_sheet and length >= SHEET_ROWS:
+        raise InputError(f"A sheet holds {SHEET_ROWS:,} rows, and this table has more. Write .csv.")
     with files.replacing(path) as scratch:
-        if path.suffix.lower() == ".xlsx":
-            _write_sheet(columns, scratch)
+        if is_sheet:
+            _write_sheet(_with_header(pieces), scratch)
         else:
             with scratch.open("w", encoding="utf-8", newline="") as file:
-                write_csv(columns, file)
+                write_csv(pieces, file)
 
 
-def _write_sheet(columns: Mapping[str, Any], path: Path) -> None:
+def _write_sheet(rows: Iterable[tuple[Any, ...]], path: Path) -> None:
     import xlsxwriter
 
-    if len(next(iter(columns.values()))) >= _SHEET_ROWS:
-        raise InputError(
-            f"A sheet holds {_SHEET_ROWS:,} rows, and this table has more. Write .csv."
-        )
-    with path.open("wb") as file, xlsxwriter.Workbook(file, {"constant_memory": True}) as book:
+    held = io.BytesIO()  # XlsxWriter would hide a full disk behind an error of its own
+    with xlsxwriter.Workbook(held, {"constant_memory": True}) as book:
         sheet = book.add_worksheet()
         sheet.freeze_panes(1, 0)
-        sheet.set_column(0, len(columns) - 1, 14)
-        for i, row in enumerate(itertools.chain([tuple(columns)], _rows(columns))):
+        for i, row in enumerate(rows):
+            if i == 0:
+                sheet.set_column(0, len(row) - 1, 14)
             for j, value in enumerate(row):
                 if isinstance(value, str):
                     sheet.write_string(i, j, value)
                 elif value is not None and math.isfinite(value):
                     sheet.write(i, j, value)
+    path.write_bytes(held.getbuffer())

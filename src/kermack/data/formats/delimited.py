@@ -91,7 +91,7 @@ def rows(lines: Iterator[str], separator: str, name: str) -> Iterator[tuple[int,
 
 def rows_with(
     raw: bytes, encoding: str, separator: str, column: int, keep: Callable[[str], bool]
-) -> list[tuple[int, list[str]]] | None:
+) -> Iterator[tuple[int, list[str]]] | None:
     """The rows whose cell in `column` is kept, found by pandas' parser, which suits large files.
 
     None where rows are not simply lines, or the text is malformed: `rows` then deals with it.
@@ -123,4 +123,4 @@ def rows_with(
         return None
     kept = np.flatnonzero(np.array([keep(cell) for cell in cells.categories], bool)[cells.codes])
     lines = (raw[edges[k] + 1 : edges[k + 1]].decode(encoding) for k in kept)
-    return list(zip((kept + 1).tolist(), _reader(lines, separator), strict=True))
+    return zip(map(int, kept + 1), _reader(lines, separator), strict=True)

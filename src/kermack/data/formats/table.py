@@ -8,13 +8,16 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 import numpy as np
 
 from kermack.data import numbers
 from kermack.data.cells import Cell, as_text, clean, fold, shown
 from kermack.data.formats import layout
-from kermack.data.formats.containers import MOST_COLUMNS, DataLike, Row, Sheet, open_sheet
+from kermack.data.formats.containers import DataLike, open_sheet
+from kermack.data.formats.repeats import filled_down
+from kermack.data.formats.sheet import MOST_CELLS, MOST_COLUMNS, Row, Sheet
 from kermack.data.selection import Selection
 from kermack.errors import InputError, listing, suggestion
 
@@ -93,18 +96,26 @@ class Table:
         return values, notes
 
 
+def _unpunctuated(text: str) -> str:
+    return re.sub(r"\W", "", fold(text)) or text
+
+
 def matching(name: str, names: Sequence[str]) -> list[int]:
     """The positions of `name`: as typed, or else whatever the case, or else whatever the signs."""
-    for key in (str.strip, fold, lambda text: re.sub(r"\W", "", fold(text)) or text):
+    for key in (str.strip, fold, _unpunctuated):
         if found := [k for k, other in enumerate(names) if key(other) == key(name)]:
             return found
     return []
 
 
 def open_table(source: DataLike, selection: Selection, columns: Sequence[str]) -> Table:
-    named = [*columns, *(column for column, _ in selection.where), *filter(None, [selection.time])]
+    named = [*columns, *(column for column, _ in selection.where), *selection.time_columns]
     sheet = open_sheet(source, selection, [*named, *(value for _, value in selection.where)])
     header, start, notes = _header(sheet, named)
+    if not selection.line_list and all(value.strip() for _, value in selection.where):
+        labels = [k for name, _ in selection.where for k in matching(name, header)]
+        typed = [k for name in named for k in matching(name, header)]
+        sheet = filled_down(sheet, header, start, typed, labels)
 
     def body() -> Iterator[tuple[int, Row]]:
         return itertools.islice(sheet.rows(), start, None)
@@ -117,13 +128,27 @@ def open_table(source: DataLike, selection: Selection, columns: Sequence[str]) -
         everything=lambda: (row for _, row in body()),
         notes=notes,
     )
-    kept = list(itertools.islice(_where(table, body(), selection), MOST_ROWS + 1))
-    if len(kept) > MOST_ROWS:
-        raise InputError(f"{sheet.name} has over {MOST_ROWS:,} rows. Choose some with --where.")
-    table = _squared(table, kept)
+    matchers = {k: _Matcher(values) for k, values in _conditions(table, selection).items()}
+    table = _squared(table, _limited(table, _where(sheet, body(), matchers)))
     if not table.rows:
         raise _nothing_kept(table, selection)
-    return table
+    near = [
+        f"{shown(header[k])} also has {listing(map(shown, alike))}, which --where left out. If "
+        "that is the same, give it in a second --where."
+        for k, keep in matchers.items()
+        if (alike := keep.near_misses())
+    ]
+    return replace(table, notes=(*table.notes, *near))
+
+
+def _limited(table: Table, rows: Iterator[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
+    most = min(MOST_ROWS, MOST_CELLS // max(len(table.header), 1))
+    yield from itertools.islice(rows, most)
+    if next(rows, None):
+        raise InputError(
+            f"{table.sheet.name} has over {most:,} rows, the limit for {len(table.header):,} "
+            "columns. Choose some with --where."
+        )
 
 
 def _header(sheet: Sheet, named: Sequence[str]) -> tuple[tuple[str, ...], int, tuple[str, ...]]:
@@ -163,18 +188,24 @@ class _Matcher(dict[Cell, bool]):
         self[cell] = text in self.wanted or is_same_number
         return self[cell]
 
+    def near_misses(self) -> list[Cell]:
+        """The cells seen so far that only their punctuation kept from matching."""
+        wanted = {_unpunctuated(value) for value in self.wanted if re.search(r"[^\W\d]", value)}
+        missed = (cell for cell, is_kept in self.items() if not is_kept)
+        return [cell for cell in missed if _unpunctuated(as_text(cell)) in wanted]
+
 
 def _where(
-    table: Table, rows: Iterator[tuple[int, Row]], selection: Selection
+    sheet: Sheet, rows: Iterator[tuple[int, Row]], matchers: dict[int, _Matcher]
 ) -> Iterator[tuple[int, Row]]:
-    for position, (column, values) in enumerate(_conditions(table, selection).items()):
-        keep, search = _Matcher(values), table.sheet.rows_with
-        found = search(column, keep.__getitem__) if search and not position else None
+    for position, (column, keep) in enumerate(matchers.items()):
+        search = None if position else sheet.rows_with
+        found = search(column, keep.__getitem__) if search else None
         if found is None:
             rows = _kept(rows, column, keep)
         else:
             first = next(rows, (math.inf,))[0]  # the line at which the body starts
-            rows = iter([item for item in found if item[0] >= first])
+            rows = (item for item in found if item[0] >= first)
     return rows
 
 
@@ -191,12 +222,13 @@ def _conditions(table: Table, selection: Selection) -> dict[int, list[str]]:
     return found
 
 
-def _squared(table: Table, kept: Sequence[tuple[int, Row]]) -> Table:
+def _squared(table: Table, kept: Iterable[tuple[int, Row]]) -> Table:
     """The rows cleaned and as wide as the header, without empty rows, comments and more headers."""
     width, name = len(table.header), table.sheet.name
     rows, lines, lengths = [], [], []
+    cleaned = lru_cache(maxsize=1 << 16, typed=True)(clean)  # a cell that comes again is held once
     for line, raw in kept:
-        row = [clean(cell) for cell in raw]
+        row = list(map(cleaned, raw))
         is_header = all(
             cell == title for cell, title in zip(row, table.header, strict=False) if cell
         )

@@ -32,7 +32,7 @@ from kermack.engine.lanes import (
 )
 from kermack.engine.program import aligned
 from kermack.language.runs import Runs
-from kermack.workers import count_runs
+from kermack.progress import count_runs
 
 _REACH = 0.4  # of a step, in the shortest stay: the mean's error is then near 1e-5
 _MOST_STEPS = 1000  # between two times, beyond which a point is given up as stiff

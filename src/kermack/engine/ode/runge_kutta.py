@@ -102,7 +102,7 @@ def _solve(
     waiting, arrived, troubled = (1 << width_of(memory)) - 1, 0, 0
     started = finished = failures = 0
     stale = True
-    while finished < len(initial):
+    while finished < len(initial) and options[r.HALT] == 0.0:
         lanes = waiting | arrived | troubled
         if lanes:  # the rare part: a lane starts, meets a change, is checked, or ends
             lane = first_lane(lanes)
@@ -122,8 +122,6 @@ def _solve(
             if troubled & bit:
                 status = diagnose(w, lane, state[STOP, lane], options, report)
                 state[CHECK, lane] = state[STEPS, lane] + CHECK_EVERY
-                if options[r.HALT] > 0.0:
-                    return failures
             transfers = False
             while k < changes.shape[1] and changes[run, k, 0] <= t:
                 slot = int(changes[run, k, 1])

@@ -6,10 +6,10 @@ import warnings
 from typing import Any
 
 import numpy as np
-from scipy.integrate import LSODA
 from scipy.optimize import brentq, minimize_scalar
 
 from kermack.engine import run_report as r
+from kermack.engine.ode.lsoda import Lsoda
 from kermack.engine.ode.tsitouras import FLOOR, TINY
 from kermack.engine.program import Program
 from kermack.engine.switching import EVENTS_END, MOST_ROUNDS
@@ -142,25 +142,26 @@ class StiffRun:
         held = self.draining[self.z[self.draining] == 0]
         self.z[self.n :] = 0.0
         slopes = self._slopes(held, absolute[held])
-        solver = LSODA(
+        solver = Lsoda(
             slopes,
             self.t,
             self.z,
             stop,
+            self.program.width,
             rtol=tolerance,
             atol=absolute,
             max_step=self.options[r.STEP],
         )
         while solver.status == "running":
-            solver.step()
+            reached, new = solver.step()
             self.steps += 1
-            if solver.status == "failed" or self.steps > _MOST_STEPS or np.isnan(solver.y).any():
+            if solver.status == "failed" or self.steps > _MOST_STEPS or np.isnan(new).any():
                 raise _Failed(r.STIFF)
-            dense, reached = solver.dense_output(), solver.t
+            dense = solver.dense_output()
             if (switch := self._first_switch(dense, reached)) is not None:
                 self._accept(dense, switch, slopes, absolute)
                 return
-            falling = [i for i in self.draining if solver.y[i] < 0 and i not in held]
+            falling = [i for i in self.draining if new[i] < 0 and i not in held]
             zeros = {i: self._moment_of_emptying(dense, i, reached) for i in falling}
             emptied = min(zeros, key=zeros.__getitem__, default=None)
             self._accept(dense, reached if emptied is None else zeros[emptied], slopes, absolute)

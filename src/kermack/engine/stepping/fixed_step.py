@@ -63,15 +63,15 @@ def binomial_step(w: Workspace, h: float) -> None:
 @part
 def adams_bashforth_step(w: Workspace, t: float, h: float, order: int, is_full: bool) -> int:
     """Until it has enough slopes at equal steps it takes Runge-Kutta steps, which keep order 5."""
-    n, size = w.n, w.size
-    for i in range(order * size - 1, size - 1, -1):
+    n, size, is_classical = w.n, w.size, order == r.RUNGE_KUTTA
+    for i in range((1 if is_classical else order) * size - 1, size - 1, -1):
         w.past[i] = w.past[i - size]
     evaluate(w, t, w.y, w.past)
     status = blame(w, after(w.past, n))
     if status != r.DONE:
         return status
     w.own[HISTORY] = w.own[HISTORY] + 1.0 if is_full else 0.0
-    if w.own[HISTORY] >= order or order == 1:
+    if not is_classical and (w.own[HISTORY] >= order or order == 1):
         for j in range(size - n):
             w.amounts[j] = 0.0
             for k in range(order):

@@ -170,7 +170,7 @@ def about_step(problem: Problem, bound: BoundModel) -> Iterator[Notice]:
     """A stay is on average half a step longer than its rate says."""
     step = problem.chance and problem.chance.step
     if step and not bound.obstacle():
-        speed = float(np.diagonal(bound.basic().transitions[0]).max())
+        speed = bound.basic().fastest_exit
         if speed and (bias := step * speed / -math.expm1(-step * speed) - 1) > _BIAS:
             yield Notice(
                 "coarse-step",

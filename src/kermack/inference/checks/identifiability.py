@@ -60,7 +60,10 @@ def _fitted(found: Intervals) -> list[int]:
 def _bound_reached(found: Intervals, k: int) -> str | None:
     unknowns, at, (low, high) = found.derived.problem.unknowns, found.point[k], found.sides[k]
     unknown, name = unknowns[k], found.name(k)
-    if np.abs(unknowns.domain[:, k] - at).min() < 1e-4:
+    gaps, ends = np.abs(unknowns.domain[:, k] - at), (low.end, high.end)
+    side = int(gaps.argmin())
+    end = ends[side]
+    if gaps[side] < 1e-4 and (end is None or abs(unknowns.domain[side, k] - end) < 1e-10):
         remedy = f"Widen its prior, or give {name} a value."
         if unknown.prior is None or unknown.prior.family != "uniform":
             remedy = f"If that is right, give {name} that value; if not, check N and the model."

@@ -21,6 +21,7 @@ from kermack.inference.problem import Problem
 
 MOST_PROFILED = 12  # unknowns
 _MOST_MOVES = 6
+_NEAR_ONE = 0.01
 _VAGUE = 3.0  # a standard error, in log units, at which the curvature says nothing
 _FAR_BELOW = 4.0  # its interval's upper end, in log units: an estimate that is as good as 0
 _SOLVED = 1e-6  # the relative error of a peak or a total
@@ -244,6 +245,7 @@ def _by_curvature(
     """The delta method, on each quantity's own scale."""
     point, unknowns = optima.points[0], objective.unknowns
     spread, sides = covariance(optima.curvature[0]), {}
+    room = unknowns.room_below_one(point)
     for key, at, gradient in zip(keys, *gradients(objective, derived, point, keys), strict=True):
         error = math.sqrt(max(gradient @ spread @ gradient, 0.0))
         size = (
@@ -260,6 +262,9 @@ def _by_curvature(
                 if error < _VAGUE * size and threshold < math.inf and settled
                 else None
             )
+            if isinstance(key, int) and end is not None and room[key] < _NEAR_ONE:
+                end = -room[key] * math.exp(min(-reach * error / room[key], 50))  # as 1 - share
+                end = max(end, at - (threshold + threshold**2) * error)
             if isinstance(key, int) and np.isfinite(bound := unknowns.domain[int(sign > 0), key]):
                 end = bound if end is None or sign * (end - bound) > 0 else end
             pair.append(Side.ended(key, sign, Stop(at, 0.0, point), end))

@@ -14,6 +14,7 @@ from kermack.inference.likelihood.protocol import Likelihood
 from kermack.inference.parameters.priors import LogPrior
 
 Array = np.ndarray
+_OF_THE_ROOM = 0.01
 _NUDGE = 0.01  # for the derivatives that need no solve
 
 
@@ -83,7 +84,7 @@ class Objective:
         moving = self.likelihood.moving[self.free[self.likelihood.moving]]
         if not len(moving):
             return np.zeros((*points.shape, features.shape[1]))
-        (count, size), step = points.shape, self.precision.step
+        (count, size), step = points.shape, self._steps(points)[:, None, moving, None]
         signs = np.array([1.0, -1.0] if self.precision.central else [1.0])
         steps = step * signs[:, None, None] * np.eye(size)[moving]
         moved = self.features(
@@ -101,6 +102,11 @@ class Objective:
                 usable.sum(axis=1), 1
             )
         return found
+
+    def _steps(self, points: Array) -> Array:
+        """Near 1, what a share leaves over changes faster than the share does."""
+        room = self.unknowns.room_below_one(points)
+        return np.clip(_OF_THE_ROOM * room, 1e-10, self.precision.step)
 
     def slopes(self, points: Array, features: Array, rows: Array) -> Slopes:
         by_feature, weights = self.likelihood.slopes(points, features)

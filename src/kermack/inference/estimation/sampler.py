@@ -22,7 +22,8 @@ from kermack.inference.estimation.optimiser import Searches, covariance, minimis
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.parameters.priors import LogPrior
 from kermack.inference.problem import Problem
-from kermack.workers import each, progress
+from kermack.progress import progress
+from kermack.workers import each
 
 ENSEMBLES, WALKERS, KEPT = 4, 128, 16  # KEPT is the draws from each walker
 MOST_RHAT, LEAST_DRAWS = 1.01, 1000

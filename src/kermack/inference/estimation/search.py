@@ -9,6 +9,7 @@ import numpy as np
 
 from kermack.engine.failure import raise_failure
 from kermack.errors import ComputationError
+from kermack.inference.estimation.confirming import confirmed
 from kermack.inference.estimation.objective import COARSE, Objective
 from kermack.inference.estimation.optimiser import Searches, minimise
 from kermack.inference.estimation.starts import across_sizes, likely_points, rescaled
@@ -71,6 +72,7 @@ def search(problem: Problem, roughly: bool = False, quickly: bool = False) -> Se
         optima = minimise(
             objective, np.vstack([optima.points, others]), ROUNDS, ENOUGH, compete=True
         ).ranked()
+    optima = optima if quickly else confirmed(objective, optima, ROUNDS, ENOUGH)
     return SearchResult(problem, optima, np.median(starts, axis=0))
 
 

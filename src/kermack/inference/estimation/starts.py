@@ -165,7 +165,7 @@ def _keep_transmission(problem: Problem, points: Array, before: BoundModel) -> N
     if free:
         with np.errstate(all="ignore"):
             old, new = (
-                bound.basic().new.sum(axis=(1, 2))
-                for bound in (before, problem.process.bind(points))
+                invasion.infections(invasion.everybody).sum(axis=1)
+                for invasion in (before.basic(), problem.process.bind(points).basic())
             )
             points[:, free] += np.nan_to_num(np.log(old / new), posinf=0, neginf=0)[:, None]

@@ -14,7 +14,7 @@ from kermack.engine.method import TOLERANCE
 from kermack.inference.observation.model import ObservationModel
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.process import Process
-from kermack.workers import count_runs
+from kermack.progress import count_runs
 
 Array = np.ndarray
 

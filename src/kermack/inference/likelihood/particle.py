@@ -16,7 +16,8 @@ from kermack.engine.filtering import plan as pl
 from kermack.engine.filtering.particles import Filtered, run_filter
 from kermack.inference.likelihood.filter_inputs import FilterInputs
 from kermack.language.runs import Runs
-from kermack.workers import count_runs, in_threads
+from kermack.progress import count_runs
+from kermack.workers import in_threads
 
 Array = np.ndarray
 

@@ -18,7 +18,8 @@ from kermack.inference.methods.stated import fit_as_stated
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.language.model import Model
-from kermack.workers import counting_runs, worker_count
+from kermack.progress import counting_runs
+from kermack.workers import worker_count
 
 FitMethod = Callable[[Problem, int], Fit]  # the number is that of the threads that it may use
 

@@ -56,7 +56,9 @@ def with_clock(model: Model, counts: Counts, kinds: Sequence[str], stated: bool)
     if clock.is_set:
         scale = time_scale(model, counts) if stated else 1.0
         return model.changed(clock=replace(clock, start=clock.start * scale))
-    first = counts.beginnings[0] if "incidence" in kinds else counts.times[0]
+    first = counts.times[0]
+    if "incidence" in kinds:
+        first = min(counts.beginnings(column).min() for column in counts.columns)
     if not counts.dated:
         return model.changed(clock=Clock.starting(float(first) * time_scale(model, counts)))
     _refuse_bare_times(model, str(counts.label(first)))
@@ -99,7 +101,7 @@ def _refuse_bare_times(model: Model, start: str) -> None:
 def series_of(model: Model, counts: Counts, measure: Measure) -> tuple[Series, list[str]]:
     """The rows that can be fitted, and a note if the start leaves some out."""
     values, times = counts.columns[measure.column], counts.times
-    begins = counts.beginnings if measure.kind == "incidence" else times
+    begins = counts.beginnings(measure.column) if measure.kind == "incidence" else times
     known = ~np.isnan(values)
     values, begins, times = values[known], begins[known], times[known]
     if measure.kind == "cumulative":

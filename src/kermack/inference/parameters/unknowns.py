@@ -47,6 +47,7 @@ class Unknowns(Sequence[Unknown]):
         self._offsets = np.array([member.offset for member in members])
         self._scales = np.array([member.scale or 1.0 for member in members])
         self._linear, self._real = self.marks(TIME), self.marks(REAL)
+        self._shares = self.marks(FRACTION)
         self._has_offsets = bool(self._offsets.any())
         self._all_logs = not (self._linear | self._real).any()
         self.moving = np.flatnonzero(
@@ -103,6 +104,10 @@ class Unknowns(Sequence[Unknown]):
         return np.where(
             self._linear, 0.0, np.where(self._real, np.logaddexp(points, -points), points)
         )
+
+    def room_below_one(self, points: np.ndarray) -> np.ndarray:
+        """How far each share is from 1. Infinite for other unknowns, and for a share that is 1."""
+        return np.where(self._shares & (points < -1e-12), -points, np.inf)
 
     def clipped(self, points: np.ndarray) -> np.ndarray:
         return np.asarray(np.minimum(np.maximum(points, self.low), self.high))

@@ -31,7 +31,7 @@ from kermack.inference.verdict.rivals import kind_of, rivals_of
 from kermack.inference.verdict.trial import Trial
 from kermack.inference.verdict.weighing import FAR_BEHIND, Weighing, weigh
 from kermack.inference.verdict.wording import noun_for, text_of
-from kermack.workers import counting_runs
+from kermack.progress import counting_runs
 
 _TOO_NARROW = 2.0  # the verdict's interval over the fit's own, on the log scale
 _SLIGHT = 0.15  # a width on that scale which changes no decision

@@ -32,8 +32,8 @@ from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.inference.verdict.result import CHANGING, UNDER_REPORTING
 from kermack.inference.verdict.rivals import Rival
+from kermack.progress import limited_work
 from kermack.result import Notice
-from kermack.workers import limited_work
 
 Array = np.ndarray
 

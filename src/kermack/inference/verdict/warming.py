@@ -41,8 +41,10 @@ def start() -> None:
 def wait() -> None:
     """Whatever the helper has not left in the cache is compiled here as usual."""
     for helper in _helpers:
-        with suppress(subprocess.TimeoutExpired):
-            helper.wait(_MOST_SECONDS)
+        for _ in range(10 * _MOST_SECONDS):  # on Windows, Ctrl-C does not end a wait
+            with suppress(subprocess.TimeoutExpired):
+                helper.wait(0.1)
+                break
 
 
 def _compile() -> None:

@@ -101,8 +101,7 @@ def evaluate_all(exprs: Iterable[Expr], values: Values) -> list[Value]:
         if id(node) not in done:
             args = [visit(arg) for arg in node.args]
             if node.function == "mix":
-                contacts = values[CONTACTS]
-                done[id(node)] = (args[0] * np.ones(len(contacts))) @ contacts.T
+                done[id(node)] = _mixed(args[0], values[CONTACTS])
             elif node.function == "+" and not node.names:
                 done[id(node)] = _sum_of_numbers(args)
             else:
@@ -116,3 +115,11 @@ def evaluate_all(exprs: Iterable[Expr], values: Values) -> list[Value]:
 
 def evaluate(expr: Expr, values: Values) -> Value:
     return values[expr.name] if isinstance(expr, Name) else evaluate_all((expr,), values)[0]
+
+
+def _mixed(shares: Value, contacts: np.ndarray) -> np.ndarray:
+    """NumPy would make a complex copy of the matrix for complex shares."""
+    shares = shares * np.ones(len(contacts))
+    if np.iscomplexobj(shares) and len(contacts) > 30:
+        return np.asarray(_mixed(shares.real, contacts) + 1j * _mixed(shares.imag, contacts))
+    return np.asarray(shares @ contacts.T)

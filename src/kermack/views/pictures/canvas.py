@@ -27,6 +27,7 @@ BLUE, RED, GREEN, ORANGE, PURPLE, SKY = (
 )
 INK, GREY = "#222222", "#777777"
 _COLOURS = (BLUE, RED, GREEN, ORANGE, PURPLE, SKY, INK, GREY)
+_COUNTS = "counts"
 _DASHES = ("-", "--", ":", "-.")
 
 
@@ -82,8 +83,22 @@ class Canvas:
         self.drawn = axes[:count]
         return self.drawn
 
+    def make_logarithmic(self) -> bool:
+        """Of each panel that has a `people_axis`. Returns whether there was one."""
+        panels = [ax for ax in self.drawn if ax.yaxis.get_gid() == _COUNTS]
+        for ax in panels:
+            top = ax.get_ylim()[1]
+            drawn = (y for line in ax.get_lines() for y in line.get_ydata() if y > 0)
+            least = max(min(drawn, default=top / 10), 0.5 if top > 10 else top * 1e-6)
+            ax.set_ylim(least / 1.5, 1.5 * top)
+            ax.set_yscale("log")
+            in_numbers(ax.yaxis)
+            for line in ax.get_lines():
+                line.set_clip_on(True)  # a count of 0 has no place on it
+        return bool(panels)
 
-def legend(ax: Axes, others: Sequence[Axes] = ()) -> None:
+
+def legend(ax: Axes, others: Sequence[Axes] = (), title: str | None = None) -> None:
     """Above the panel, where it hides nothing. It also explains the lines of `others`."""
     handles = [handle for one in (ax, *others) for handle in one.get_legend_handles_labels()[0]]
     count, longest = len(handles), max((len(handle.get_label()) for handle in handles), default=1)
@@ -96,6 +111,8 @@ def legend(ax: Axes, others: Sequence[Axes] = ()) -> None:
         )
         ax.legend(
             handles=handles,
+            title=title,
+            alignment="left",
             loc="lower left",
             bbox_to_anchor=(0, 1.0),
             ncols=columns,
@@ -119,6 +136,7 @@ def in_numbers(axis: Any) -> None:
 def people_axis(ax: Axes, label: str) -> None:
     ax.set_ylabel(literal(label))
     ax.set_ylim(bottom=0)
+    ax.yaxis.set_gid(_COUNTS)
     in_numbers(ax.yaxis)
 
 

@@ -16,10 +16,12 @@ if TYPE_CHECKING:
 ENDINGS = (".png", ".svg", ".pdf")
 
 
-def as_svg(result: Any, kind: str) -> bytes:
-    figure = bare_figure()
-    view_of(result).plots(result)[kind](result, Canvas(figure))
-    return rendered(figure, "svg")
+def as_svg(result: Any, kind: str, log: bool = False) -> bytes:
+    canvas = Canvas(bare_figure())
+    view_of(result).plots(result)[kind](result, canvas)
+    if log:
+        canvas.make_logarithmic()
+    return rendered(canvas.figure, "svg")
 
 
 def bare_figure() -> Figure:

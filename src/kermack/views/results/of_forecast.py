@@ -153,9 +153,5 @@ def _draw(found: Any, canvas: cv.Canvas) -> None:
         cv.people_axis(ax, fit_plots.series_label(found.fit, series))
     series, span = found.fit.series[0], found.span
     first = interval_name(found.fit.counts, span[1], series.measure.is_flow)
-    axes[0].set_title(
-        f"{number(next(iter(found.quantiles.values()))[0, _MEDIAN], 3)} expected {first}",
-        fontsize=10,
-        loc="left",
-    )
-    cv.legend(axes[0])
+    median = _texts(next(iter(found.quantiles.values()))[0], 95)[0]
+    cv.legend(axes[0], title=f"{median} expected {first}")

@@ -21,6 +21,7 @@ _METHODS = {
     "gillespie": "Every event was drawn exactly, by Gillespie's method.",
     "binomial": "Moves were drawn from binomial distributions, at a step of {step:.3g}.",
 }
+_SOLVERS = {"euler": "Euler's method", "rk4": "the classical Runge-Kutta method"}
 _MOST_LINES = 60
 
 
@@ -46,12 +47,12 @@ def plots(found: Simulation) -> dict[str, Drawer]:
 
 
 def summarise(found: Simulation) -> Summary:
-    model, count = found.model, len(found.runs.report)
+    model, count, solver = found.model, len(found.runs.report), found.runs.solver
     span = f"from {moment(model, found.times[0], 6)} to {moment(model, found.times[-1], 6)}"
     method = [
-        f"The equations were solved by Adams-Bashforth ({found.runs.solver}), at a step of "
-        f"{model.step:g}."
-        if found.runs.solver
+        f"The equations were solved by {_SOLVERS.get(solver, f'Adams-Bashforth ({solver})')}, at a "
+        f"step of {model.step:g}."
+        if solver
         else _METHODS[model.dynamics].format(step=model.step)
     ]
     title = f"{model.name}, {f'{count:,} runs' if count > 1 else 'simulated'} {span}"
