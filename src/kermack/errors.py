@@ -5,9 +5,17 @@ from __future__ import annotations
 import difflib
 from collections.abc import Iterable
 
+from kermack.python_words import in_python
+
 
 class KermackError(Exception):
-    """Base of every error that Kermack raises."""
+    """Base of every error that Kermack raises. `args[0]` words it for the command."""
+
+    has_left_a_verb = False
+
+    def __str__(self) -> str:
+        text = super().__str__()
+        return in_python(text) if self.has_left_a_verb else text
 
 
 class InputError(KermackError, ValueError):

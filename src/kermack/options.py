@@ -9,6 +9,11 @@ from collections.abc import Collection, Iterable
 
 from kermack.errors import InputError, listing, suggestion
 
+# What people try first, and the option that does it.
+OTHER_WORDS = dict.fromkeys(("days", "duration", "end", "tmax", "t_max", "t_end"), "--until")
+OTHER_WORDS |= {kind: f"--dynamics {kind}" for kind in ("discrete", "gillespie", "binomial", "ode")}
+OTHER_WORDS |= {"stochastic": "--dynamics gillespie", "dt": "--step", "output": "--out"}
+
 
 def flag(name: str) -> str:
     """An option as the command line spells it. Python spells it with underscores."""

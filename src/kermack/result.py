@@ -11,9 +11,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from kermack.errors import InputError
+from kermack.python_words import in_python
 
 if TYPE_CHECKING:
     import pandas as pd
+    from matplotlib.figure import Figure
+
+    from kermack.files import PathLike
 
 
 @dataclass(frozen=True)
@@ -24,7 +28,7 @@ class Notice:
     message: str
 
     def __str__(self) -> str:
-        return f"{self.code}: {self.message}"
+        return f"{self.code}: {in_python(self.message)}"
 
 
 class Result(ABC):
@@ -72,15 +76,28 @@ class Result(ABC):
     def sources(self) -> tuple[Path, ...]:
         """The files that the result was made from, which no output may replace."""
 
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        kind: str | None = None,
+        ax: Any = None,
+        log: bool = False,
+    ) -> Figure:
+        """Draw this result, as `kermack.plot` does."""
+        from kermack.verbs.plot import plot
+
+        return plot(self, path, kind=kind, ax=ax, log=log)
+
     def __repr__(self) -> str:
         from kermack.views import text
 
         return text.with_warnings(self)
 
     def _repr_html_(self) -> str:
-        from kermack.views import text
+        from kermack.views import notebook
 
-        return text.notebook(self)
+        return notebook.of_result(self)
 
 
 class NotSaved(InputError):

@@ -2,7 +2,8 @@
 
 The model is dS/dt = -b S I, dI/dt = b S I - gamma I, from S0 susceptible and I0 infectious people.
 In place of b the functions take the `threshold` p = gamma / b, which is the same under both
-conventions for beta. People who are already removed change nothing but N.
+conventions for beta. People who are already removed change nothing but N. In its place they
+take `R0` and `N`, so `total_infected(R0=2.5)` is the share that a small seed goes on to infect.
 
 The results are those of Kermack and McKendrick (1927), Proc. R. Soc. A 115, 700. They are computed
 in z = ln(S0 / S), in which they neither cancel near the threshold nor overflow far from it.
@@ -10,8 +11,11 @@ in z = ln(S0 / S), in which they neither cancel near the threshold nor overflow 
 
 from __future__ import annotations
 
+import functools
+import inspect
 import math
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -44,6 +48,7 @@ __all__ = [
     "total_infected",
 ]
 
+_T = TypeVar("_T")
 _Real = Any  # a float where every argument is one, and otherwise an array
 _POWERS = np.arange(18, 1, -1)
 _SERIES = np.array([(-1.0) ** k / math.factorial(k) for k in _POWERS])
@@ -71,6 +76,33 @@ def _checked(**given: ArrayLike) -> list[np.ndarray]:
 
 def _plain(array: np.ndarray) -> _Real:
     return float(array) if array.ndim == 0 else array
+
+
+def _also_by_reproduction_number(function: Callable[..., _T]) -> Callable[..., _T]:
+    """R0 and N may stand for the threshold. N is S0 + I0, or else 1; I0 is 0; S0 is N - I0."""
+    signature = inspect.signature(function)
+    own = signature.parameters
+
+    @functools.wraps(function)
+    def call(*, R0: ArrayLike | None = None, N: ArrayLike | None = None, **given: Any) -> _T:
+        if R0 is None and N is None:
+            return function(**given)
+        if R0 is None or "threshold" in given:
+            raise InputError("Give either the threshold, or R0 with N.")
+        number, seed = _checked(R0=R0, I0=given.get("I0", 0.0))
+        if N is None:
+            N = _checked(S0=given["S0"])[0] + seed if "S0" in given else 1.0
+        people = _checked(N=N)[0]
+        if "S0" not in given and (seed >= people).any():
+            raise InputError("I0 must be below N, which is 1 unless it is given. Add N.")
+        start = {name: x for name, x in (("S0", people - seed), ("I0", seed)) if name in own}
+        return function(**start | given, threshold=people / number)
+
+    added = (
+        inspect.Parameter(n, inspect.Parameter.KEYWORD_ONLY, default=None) for n in ("R0", "N")
+    )
+    vars(call)["__signature__"] = signature.replace(parameters=[*own.values(), *added])
+    return call
 
 
 def _bend(z: np.ndarray) -> np.ndarray:
@@ -145,12 +177,14 @@ def herd_immunity(*, R0: ArrayLike) -> _Real:
     return _plain(np.maximum(number - 1, 0.0) / number)
 
 
+@_also_by_reproduction_number
 def conserved_quantity(*, S: ArrayLike, I: ArrayLike, threshold: ArrayLike) -> _Real:  # noqa: E741
     """I + S - p ln S, which is the same all along an epidemic."""
     s, i, p = _checked(S=S, I=I, threshold=threshold)
     return _plain(i + s - p * np.log(s))
 
 
+@_also_by_reproduction_number
 def phase_curve(*, S: ArrayLike, S0: ArrayLike, I0: ArrayLike, threshold: ArrayLike) -> _Real:
     """The number infectious when S are left: I0 + S0 - S + p ln(S / S0).
 
@@ -160,6 +194,7 @@ def phase_curve(*, S: ArrayLike, S0: ArrayLike, I0: ArrayLike, threshold: ArrayL
     return _plain(_infectious(_log_ratio(s0, s), s0, i0, p))
 
 
+@_also_by_reproduction_number
 def susceptible_given_removed(
     *, R: ArrayLike, S0: ArrayLike, threshold: ArrayLike, R_initial: ArrayLike = 0.0
 ) -> _Real:
@@ -170,18 +205,21 @@ def susceptible_given_removed(
     return _plain(s0 * np.exp((first - r) / p))
 
 
+@_also_by_reproduction_number
 def peak_size(*, S0: ArrayLike, I0: ArrayLike, threshold: ArrayLike) -> _Real:
     """The most who are infectious at once: S0 + I0 - p + p ln(p / S0), or I0 if S0 <= p."""
     s0, i0, p = _checked(S0=S0, I0=I0, threshold=threshold)
     return _plain(_infectious(np.maximum(_log_ratio(s0, p), 0.0), s0, i0, p))
 
 
+@_also_by_reproduction_number
 def peak_time(*, S0: ArrayLike, I0: ArrayLike, threshold: ArrayLike, gamma: ArrayLike) -> _Real:
     """When S has fallen to p, by quadrature. It is 0 if S0 <= p, and infinite if I0 = 0."""
     s0, i0, p, g = _checked(S0=S0, I0=I0, threshold=threshold, gamma=gamma)
     return _plain(_time_to(np.maximum(_log_ratio(s0, p), 0.0), s0, i0, p) / g)
 
 
+@_also_by_reproduction_number
 def peak_incidence(
     *, S0: ArrayLike, I0: ArrayLike, threshold: ArrayLike, gamma: ArrayLike
 ) -> tuple[_Real, _Real]:
@@ -198,6 +236,7 @@ def peak_incidence(
     return _plain(_time_to(z, s0, i0, p) / g), _plain(size)
 
 
+@_also_by_reproduction_number
 def final_size(*, S0: ArrayLike, I0: ArrayLike, threshold: ArrayLike) -> _Real:
     """S∞, the susceptibles who escape: the root in (0, S0) of x = S0 exp(-(S0 + I0 - x) / p).
 
@@ -207,12 +246,14 @@ def final_size(*, S0: ArrayLike, I0: ArrayLike, threshold: ArrayLike) -> _Real:
     return _plain(s0 * np.exp(-_last_z(s0, i0, p)))
 
 
+@_also_by_reproduction_number
 def final_size_lower_bound(*, S0: ArrayLike, I0: ArrayLike, threshold: ArrayLike) -> _Real:
     """S0 exp(-(S0 + I0) / p), which is above 0: an epidemic ends before the susceptibles do."""
     s0, i0, p = _checked(S0=S0, I0=I0, threshold=threshold)
     return _plain(s0 * np.exp(-(s0 + i0) / p))
 
 
+@_also_by_reproduction_number
 def total_infected(*, S0: ArrayLike, I0: ArrayLike, threshold: ArrayLike) -> _Real:
     """I0 + S0 - S∞, exact also where that difference would cancel."""
     s0, i0, p = _checked(S0=S0, I0=I0, threshold=threshold)
@@ -227,6 +268,7 @@ class Bracket(NamedTuple):
     middle: float
 
 
+@_also_by_reproduction_number
 def final_size_by_bisection(
     *, S0: float, I0: float, threshold: float, tolerance: float = 1e-6
 ) -> list[Bracket]:
@@ -275,12 +317,14 @@ def infectious_period_density(*, t: ArrayLike, gamma: ArrayLike) -> _Real:
     return _plain(g * np.exp(-g * time))
 
 
+@_also_by_reproduction_number
 def removed_near_threshold(*, S0: ArrayLike, threshold: ArrayLike) -> _Real:
     """2 p (1 - p / S0): about how many are removed, if S0 is just above p and I0 is small."""
     s0, p = _checked(S0=S0, threshold=threshold)
     return _plain(2 * p * np.maximum(s0 - p, 0.0) / np.maximum(s0, p))
 
 
+@_also_by_reproduction_number
 def removed_by_excess(*, S0: ArrayLike, threshold: ArrayLike) -> _Real:
     """2 (S0 - p): the susceptibles end about as far below the threshold as they began above it."""
     s0, p = _checked(S0=S0, threshold=threshold)
@@ -299,6 +343,7 @@ class RemovalCurve(NamedTuple):
         return _plain(np.asarray(self.a * 4 * decay / (1 + decay) ** 2))
 
 
+@_also_by_reproduction_number
 def removal_curve(
     *, S0: ArrayLike, I0: ArrayLike, threshold: ArrayLike, gamma: ArrayLike
 ) -> RemovalCurve:

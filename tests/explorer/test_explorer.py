@@ -5,6 +5,7 @@ import shutil
 import socket
 import subprocess
 import sys
+from pathlib import Path
 from urllib.parse import urlsplit
 
 import pytest
@@ -15,6 +16,7 @@ playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 pytestmark = pytest.mark.xdist_group("explorer")
 
+TOWN = Path(__file__).parents[2] / "examples" / "town.csv"
 HOSTILE = "<img src=x onerror=alert(1)>"
 
 
@@ -54,7 +56,7 @@ def page(browser, address):
     context.on("request", lambda request: request.url.startswith(own) or faults.append(request.url))
     opened = context.new_page()
     opened.goto(address)
-    expect(opened.locator("#course .legend")).to_contain_text("in_bed")
+    expect(opened.locator("#counts .legend")).to_contain_text("in_bed")
     yield opened
     context.close()
     assert faults == []
@@ -95,7 +97,7 @@ def test_a_file_is_uploaded_fitted_and_reported(page, tmp_path):
     path = tmp_path / "it's $HOME.csv"
     path.write_text(f"Tag;{HOSTILE}\n" + "".join(f"{day};{count},0\n" for day, count in rows))
     page.get_by_label("Drop a file here").set_input_files(path)
-    expect(page.locator("#course .legend")).to_contain_text(HOSTILE)
+    expect(page.locator("#counts .legend")).to_contain_text(HOSTILE)
     expect(page.get_by_role("button", name="Fit", exact=True)).to_be_disabled()
     page.get_by_label("The counts are").select_option("prevalence")
     page.get_by_role("button", name="Fit", exact=True).click()
@@ -187,3 +189,47 @@ def test_a_seed_that_nobody_gave_is_ticked_to_be_fitted(page):
     page.locator("#text").fill("S -> Ill at beta * S * Ill / N\nIll -> R at gamma * Ill")
     expect(page.get_by_label("Fit Ill", exact=True)).to_be_checked()
     expect(page.get_by_label("Fit R", exact=True)).not_to_be_checked()
+
+
+def test_the_favoured_explanation_is_taken_and_forecast(page):
+    page.get_by_label("Drop a file here").set_input_files(TOWN)
+    expect(page.locator("#facts")).to_contain_text("town.csv")
+    page.get_by_label("The counts are").select_option("incidence")
+    page.get_by_label("N", exact=True).fill("38000")
+    page.get_by_label("gamma", exact=True).fill("0.142857")
+    page.get_by_label("Fit gamma").uncheck()
+    page.get_by_role("button", name="Fit", exact=True).click()
+    expect(page.locator("#verdict")).to_contain_text("This fit fails: under-reporting")
+    page.get_by_role("button", name="Take the favoured").click()
+    expect(page.get_by_label("Fit reported")).to_be_checked()
+    assert float(page.get_by_label("reported", exact=True).input_value()) == pytest.approx(
+        0.4, abs=0.03
+    )
+    page.get_by_role("button", name="Forecast").click()
+    expect(page.locator("#counts .legend")).to_contain_text("95% forecast")
+    page.get_by_role("button", name="Clear the data").click()
+    expect(page.locator("#counts")).to_be_hidden()
+
+
+def test_an_intervention_moves_while_the_chart_stays_in_view(page):
+    page.set_viewport_size({"width": 390, "height": 700})
+    page.get_by_label("An intervention").check()
+    page.get_by_label("from", exact=True).fill("3")
+    page.get_by_label("strength", exact=True).fill("0.75")
+    expect(page.locator("#command")).to_contain_text("'beta=1.4, 0.35 from 3'")
+    expect(page.locator("#course")).to_be_in_viewport(ratio=0.99)
+
+
+def test_a_report_cuts_no_number(page, tmp_path):
+    outcomes = {f"beds_in_ward_{k}": f"peak({k} * I)" for k in range(1, 7)}
+    scenario = {"a long name for a rather ordinary scenario": "beta = 0.7 * beta"}
+    fit = km.fit("sir", "boarding-school", N=763, I=1, prevalence="in_bed", no_verdict=True)
+    for count in (0, 2, 6):
+        found = km.scenarios(fit, scenario=scenario, outcome=dict(list(outcomes.items())[:count]))
+        km.report(found, tmp_path / "report.html", title="<b>Ward</b>")
+        page.goto((tmp_path / "report.html").as_uri())
+        expect(page.locator("h1")).to_have_text("<b>Ward</b>")
+        for width in (320, 390, 600, 768, 1920):
+            page.set_viewport_size({"width": width, "height": 800})
+            tables = "[...document.querySelectorAll('.table')]"
+            assert page.evaluate(f"{tables}.every((t) => t.scrollWidth <= t.clientWidth)"), width

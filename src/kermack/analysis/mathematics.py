@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -12,7 +13,14 @@ import numpy as np
 from kermack import options, theory
 from kermack.analysis import branching, equilibria, sensitivity
 from kermack.analysis.ambiguities import ambiguities
-from kermack.analysis.course import Classical, Course, as_classical, closed_course, solved_course
+from kermack.analysis.course import (
+    Classical,
+    Course,
+    Peak,
+    as_classical,
+    closed_course,
+    solved_course,
+)
 from kermack.analysis.ending import long_span
 from kermack.analysis.formula import Formula, reproduction_formula
 from kermack.analysis.outcomes import below_one_person
@@ -28,7 +36,7 @@ from kermack.analysis.switching import switches_made
 from kermack.binding.bound_model import BoundModel
 from kermack.binding.caveats import model_warnings, unused_priors
 from kermack.binding.values import bind
-from kermack.errors import InputError, listing
+from kermack.errors import InputError, KermackError, listing
 from kermack.language import checks
 from kermack.language.model import Model
 from kermack.language.printing import equations
@@ -36,6 +44,17 @@ from kermack.reproduction.disease_free import positions
 from kermack.reproduction.invasion import Invasion
 from kermack.reproduction.undisturbed import period_of
 from kermack.units import When
+
+_TIMELESS: tuple[str, ...] = (
+    "R0",
+    "R_effective",
+    "epidemic",
+    "endemic",
+    "threshold",
+    "herd_immunity",
+    "final",
+)
+_TIMELESS += ("total_infected", "attack_rate", "groups", "extinction_probability", "closed_form")
 
 
 def mathematics_of(opened: Model, until: When | None) -> Analysis:
@@ -48,7 +67,8 @@ def mathematics_of(opened: Model, until: When | None) -> Analysis:
     if missing or not _has_people(opened):
         lacking = listing(missing if _has_people(opened) else [*missing, "N"])
         options.refuse(f"needs numbers to work with. Give {lacking} a value.", until=until)
-        return _without_all_values(found, lacking, bool(missing))
+        found = _without_all_values(found, lacking, bool(missing))
+        return _without_time_scale(found, missing) if missing else found
     bound = bind(opened)
     end = None if until is None else bound.model.clock.until(until, opened.time_unit)
     notes = (*bound.notes, *unused_priors(opened), *found.notes)
@@ -127,6 +147,39 @@ def _without_all_values(found: Analysis, lacking: str, lacks_rates: bool) -> Ana
     whole = _with_invasion(found, large)
     kept = ("R0", "herd_immunity", "growth_rate", "doubling_time", "infectious_period", "epidemic")
     return replace(found, **{name: getattr(whole, name) for name in kept})
+
+
+def _without_time_scale(found: Analysis, missing: list[str]) -> Analysis:
+    """With R0 given, what comes out the same at quite different values of the missing rates."""
+    model, structure = found.model, found.model.structure
+    is_timed = structure.times or structure.conditions or "t" in structure.mentions or model.driven
+    has_number = "R0" in model.values and checks.sets_reproduction_number(model)
+    if is_timed or not has_number or model.step or not set(missing) <= structure.rate_factors:
+        return found
+    trials = np.random.default_rng(0).uniform(0.05, 0.3, (3, len(missing))) * [[1], [3], [0.3]]
+    try:
+        first, *others = (
+            mathematics_of(model.set(**dict(zip(missing, rates, strict=True))), None)
+            for rates in trials
+        )
+    except KermackError:
+        return found
+    kept = {
+        name: getattr(first, name)
+        for name in _TIMELESS
+        if all(_agree(getattr(first, name), getattr(other, name)) for other in others)
+    }
+    if first.peak and all(one.peak and _agree(first.peak.size, one.peak.size) for one in others):
+        kept["peak"] = Peak(None, first.peak.size)
+    seeded = [note for note in first.notes if note.startswith("Nobody was") and "peak" in kept]
+    return replace(_noting(found, *seeded), **kept)
+
+
+def _agree(one: Any, other: Any) -> bool:
+    if isinstance(one, Mapping) and isinstance(other, Mapping):
+        return all(_agree(value, other.get(key)) for key, value in one.items())
+    are_numbers = isinstance(one, float) and isinstance(other, float)
+    return math.isclose(one, other, rel_tol=1e-7, abs_tol=1e-12) if are_numbers else one == other
 
 
 def _finite(value: float) -> float | None:

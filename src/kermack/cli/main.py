@@ -8,11 +8,14 @@ import inspect
 import os
 import sys
 from collections.abc import Callable
+from decimal import Decimal
+from functools import partial
 from typing import Annotated, Any, Optional
 
 import typer
 
 import kermack
+from kermack.cli.misses import check_flags
 from kermack.errors import InputError, KermackError
 from kermack.verbs.catalogue import DEBUG, VERBS, Flag
 
@@ -35,9 +38,20 @@ def _number(text: str) -> float:
         raise typer.BadParameter(f"{text!r} is not a valid float, such as 0.25 or 1/7.") from None
 
 
+def _whole(text: str) -> int:
+    """Such as 10000, or 1e4."""
+    try:
+        number = Decimal(text)
+        if abs(number) < 10**30 and number == int(number):
+            return int(number)
+    except ArithmeticError:
+        pass
+    raise typer.BadParameter(f"{text!r} is not a valid integer, such as 100 or 1e4.")
+
+
 def _option(flag: Flag) -> inspect.Parameter:
     name = "--" + flag.name.replace("_", "-")
-    parser = _number if flag.kind is float else None
+    parser = {float: _number, int: _whole}.get(flag.kind)
     option = typer.Option(
         name, metavar=flag.metavar, help=flag.help, show_default=False, parser=parser
     )
@@ -73,9 +87,9 @@ def _command(name: str, arguments: list[str]) -> Callable[..., None]:
     return command
 
 
-def _guarded(work: Callable[[], int], debug: bool) -> int:
+def _guarded(work: Callable[[], int | None], debug: bool) -> int:
     try:
-        return work()
+        return work() or 0
     except BrokenPipeError:  # the reader, such as head, has seen enough
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
@@ -94,7 +108,7 @@ def _guarded(work: Callable[[], int], debug: bool) -> int:
             "There is not enough memory for this." if isinstance(error, MemoryError) else unexpected
         )
         print(
-            printable(f"Error: {error if isinstance(error, KermackError) else message}"),
+            printable(f"Error: {error.args[0] if isinstance(error, KermackError) else message}"),
             file=sys.stderr,
         )
         return 2 if isinstance(error, InputError) else 1
@@ -132,5 +146,7 @@ def main(arguments: list[str] | None = None) -> None:
     for name, verb in VERBS.items():
         text = f"{verb.help}\n\n\b\nExample:\n  kermack {name} {verb.example}"
         app.command(name, help=text, short_help=verb.help)(_command(name, arguments))
+    if status := _guarded(partial(check_flags, arguments), debug=False):
+        raise SystemExit(status)
     words = [" " + word if word.startswith("->") else word for word in arguments]  # a flow
     app(words or ["--help"], prog_name="kermack")

@@ -16,6 +16,7 @@ from kermack.errors import InputError
 from kermack.language.syntax.notation import has_equation
 from kermack.options import refuse
 from kermack.result import NotSaved, Result
+from kermack.units import DAYS_IN
 from kermack.verbs.catalogue import OUTPUT, VERBS, YIELDING, Flagged
 from kermack.views import page, tables, text
 from kermack.views.pictures import rendering
@@ -59,7 +60,7 @@ def run(verb: str, words: list[str], options: dict[str, Any], arguments: list[st
     failures += _put_out(result, output, arguments)
     for failure in failures[:-1]:
         if not isinstance(failure, BrokenPipeError):
-            print(text.printable(f"Error: {failure}"), file=sys.stderr)
+            print(text.printable(f"Error: {failure.args[-1]}"), file=sys.stderr)
     if failures:
         raise failures[-1]
     return max((_STATUSES.get(warning.code, 0) for warning in result.warnings), default=0)
@@ -77,12 +78,29 @@ def _is_model_text(word: str) -> bool:
     return bool(re.search("->|→", word)) or has_equation(word)
 
 
+def _with_units(words: list[str]) -> list[str]:
+    """A shell splits infectious_period=5 days in two."""
+    found: list[str] = []
+    for word in words:
+        is_unit = word == "per" or word.removesuffix("s") in DAYS_IN
+        if (
+            is_unit
+            and found
+            and re.search(r"=.*(\d| per)$", found[-1])
+            and not files.existing(word)
+        ):
+            found[-1] += f" {word}"
+        else:
+            found.append(word)
+    return found
+
+
 def _positional(verb: str, words: list[str]) -> list[Any]:
     """MODEL and DATA, with None for one that may be left out and is, then the settings."""
     usage = VERBS[verb].usage
     slots = [word for word in usage.split() if word.strip("[]") in ("MODEL", "DATA", "A,B,...")]
     found: list[str | None] = []
-    rest = list(words)
+    rest = _with_units(words)
     if "MODEL" in usage and rest and has_equation(rest[0]):  # each word is one of its equations
         rest = ["\n".join(filter(has_equation, rest)), *(w for w in rest if not has_equation(w))]
     for slot in slots:

@@ -12,6 +12,7 @@ from kermack.data.selection import READING_OPTIONS
 from kermack.errors import InputError
 from kermack.language.sources import open_source
 from kermack.options import refuse
+from kermack.units import DAYS_IN
 from kermack.verbs.analyze import analyze
 from kermack.verbs.catalogue import unflagged
 from kermack.verbs.model_options import of_the_models
@@ -49,6 +50,7 @@ def opening(
         "text": built_in[model.name] if is_plain else model.text,
         "values": values,
         "start": start or None,
+        "days_in": DAYS_IN,
     }
     if data is None:
         refuse("needs DATA to apply to.", **reading)

@@ -19,7 +19,7 @@ from starlette.routing import Route
 from kermack.explorer.worker import Worker
 
 MOST_UPLOAD = 10_000_000  # bytes of a data file
-_QUICK, _SLOW = ("controls", "run"), ("read", "fit", "download")
+_QUICK, _SLOW = ("controls", "run"), ("read", "fit", "forecast", "download")
 _TYPES = {"html": "text/html", "js": "text/javascript", "css": "text/css"}
 _HEADERS = {
     # Plotly writes styles into the page.

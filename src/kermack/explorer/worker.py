@@ -80,8 +80,8 @@ def answer(question: str, request: Any) -> dict[str, Any]:
     try:
         found: dict[str, Any] = plain(ANSWERS[question](request))
     except KermackError as error:
-        line = re.match(r"model, line (\d+):", str(error))
-        return {"error": str(error), "line": line and int(line[1])}
+        line = re.match(r"model, line (\d+):", error.args[0])
+        return {"error": error.args[0], "line": line and int(line[1])}
     except Exception as error:  # the page must live on, whatever it sent
         return {"error": f"This request could not be understood ({type(error).__name__}: {error})."}
     return found

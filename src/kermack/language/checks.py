@@ -12,6 +12,7 @@ from kermack.language.specification import Specification, literal
 from kermack.language.syntax import expression as ex
 from kermack.language.syntax.expression import GROUP, Call, Name
 from kermack.language.syntax.place import Place
+from kermack.options import OTHER_WORDS
 
 _SURELY_A_TYPO = 0.8  # similarity of two names
 _FIT_SETTINGS = ("reporting", "overdispersion", "noise_sd")
@@ -147,7 +148,9 @@ def _unused_error(model: Specification, name: str, place: Place) -> InputError:
     match = lacking or nearest(name, [*known, "R0", "time_unit"])
     if name == "R0":
         return place.error("As a setting, R0 takes one number: it holds before any schedule.")
-    if name in MULTIPLIERS:
+    if name in OTHER_WORDS:
+        hint = f"The option is {OTHER_WORDS[name]}."
+    elif name in MULTIPLIERS:
         hint = "It applies to groups, which need --contact-matrix."
     elif name.split(".")[0] in _FIT_SETTINGS:
         hint = "It applies only to a fit whose noise and series have it."

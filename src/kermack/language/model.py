@@ -43,7 +43,12 @@ class Model(Specification):
                 merged[name] = float(value)
             else:  # only numbers change, which loops over parameters need to be quick
                 return self.changed(values=merged)
-        return overlay(self, read_settings(settings, values), self.structure.groups)
+        return overlay(self, read_settings(settings, values, self), self.structure.groups)
+
+    def _repr_html_(self) -> str:
+        from kermack.views import notebook
+
+        return notebook.of_model(self)
 
     def __reduce__(self) -> tuple[Any, ...]:
         return from_record, (to_record(self),)

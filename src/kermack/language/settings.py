@@ -14,6 +14,7 @@ from kermack.errors import InputError, listing, nearest, suggestion
 from kermack.language import checks
 from kermack.language.groups import MULTIPLIERS, Groups
 from kermack.language.specification import Specification, literal
+from kermack.language.spoken import as_people, in_own_terms
 from kermack.language.structure import Structure, build_structure, compartments_of
 from kermack.language.syntax.evaluation import Value, evaluate
 from kermack.language.syntax.expression import GROUP, TIME, Call, Name
@@ -25,12 +26,16 @@ MOST_STAGES = 200
 S = TypeVar("S", bound=Specification)
 
 
-def read_settings(settings: Iterable[str], values: Mapping[str, Any]) -> list[Statement]:
+def read_settings(
+    settings: Iterable[str], values: Mapping[str, Any], model: Specification | None = None
+) -> list[Statement]:
+    """As they were typed, or in the terms of the `model` that they are for."""
     lines = [*settings, *(_as_line(name, value) for name, value in values.items())]
     for line in lines:
         if not isinstance(line, str):
             raise InputError(f"A setting is text such as 'beta=0.5', not {type(line).__name__}.")
-    return [statement for line in lines for statement in parse_settings(line)]
+    layer = [statement for line in lines for statement in parse_settings(line)]
+    return layer if model is None else in_own_terms(layer, model)
 
 
 def _as_line(name: str, value: Any) -> str:
@@ -55,6 +60,7 @@ def overlay(model: S, layer: Sequence[Statement], groups: Groups | None) -> S:
     layer = [_with_its_name(item, model) for item in layer]
     flows = _merge_flows(old.written, [item for item in layer if isinstance(item, Flow)])
     compartments = compartments_of(flows)
+    layer = [as_people(item, compartments, model) for item in layer]
     _refuse_repeats(layer, compartments)
     definitions = {_key(item, compartments): item for item in old.definitions}
     declarations = {item.name: item for item in old.declarations}

@@ -32,7 +32,7 @@ def open_source(
     from kermack.language.contacts import read_groups
 
     groups, paths = read_groups(contact_matrix)
-    grouped = overlay(found, read_settings(settings, values), groups)
+    grouped = overlay(found, read_settings(settings, values, found), groups)
     rates = grouped.structure.transmission_parameters
     kept = [n for n in rates if n in grouped.values and grouped.values[n] is found.values.get(n)]
     if kept and not found.structure.groups:

@@ -180,12 +180,7 @@ class Structure:
     @cached_property
     def fractions(self) -> frozenset[str]:
         """The parameters p that stand as 1 - p, and so lie between 0 and 1."""
-        found: set[str] = set()
-        for node in ex.walk(*(flow.rate for flow in self.flows), *self.sizes.values()):
-            if isinstance(node, Call) and node.function == "+" and node.args[0] == ex.ONE:
-                for term in node.args[1:]:
-                    if isinstance(term, Call) and term.function == "neg":
-                        found |= term.names if isinstance(term.args[0], Name) else set()
+        found = ex.complemented(*(flow.rate for flow in self.flows), *self.sizes.values())
         return frozenset(found & set(self.parameters))
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -15,6 +15,8 @@ from kermack.inference.result import Fit
 from kermack.language.model import Model
 from kermack.language.switches import is_timed
 from kermack.language.syntax.evaluation import evaluate_all
+from kermack.simulation.measuring import value_of
+from kermack.simulation.named_outcomes import NamedOutcome, dying
 from kermack.simulation.stochastic import as_deterministic
 
 _FROM_THE_START = "To ask what would have happened from the start, add --dynamics ode."
@@ -65,3 +67,23 @@ def check_still_possible(fit: Fit, model: Model, names: Collection[str | None]) 
             f"A transfer must come after the last count, at time {fit.present.time:g}. "
             f"{_FROM_THE_START}"
         )
+
+
+def from_courses(
+    outcomes: Sequence[NamedOutcome], bound: BoundModel, course: Course
+) -> dict[str, np.ndarray]:
+    """Of the past, the draws keep the present state alone. Deaths need a compartment to show in."""
+    found, flows = {}, bound.model.structure.flows
+    for one in outcomes:
+        if one.text is None:
+            dead = {flows[k].target for k in dying(bound.model.structure)}
+            if None in dead or dead & {flow.source for flow in flows}:
+                found[one.name] = np.full(bound.count, np.nan)
+                continue
+            one = NamedOutcome(one.name, "final", " + ".join(sorted(map(str, dead))) or "0")
+        if one.kind != "final":
+            raise InputError(
+                f"From a fit with chance, an outcome is a final(...). {_FROM_THE_START}"
+            )
+        found[one.name] = value_of(one, bound, course.last[:, None])[:, 0]
+    return found

@@ -15,7 +15,7 @@ from kermack.binding.bound_model import BoundModel
 from kermack.binding.caveats import model_warnings, unused_priors
 from kermack.engine import run_report as r
 from kermack.engine.program import compiled
-from kermack.errors import InputError
+from kermack.errors import InputError, listing
 from kermack.language.model import Model
 from kermack.language.structure import Structure
 from kermack.language.system import lower
@@ -24,6 +24,8 @@ from kermack.simulation.from_sbml import other_species
 from kermack.simulation.grid import check_size
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from kermack.simulation.outbreaks import Outbreaks
 
 _MOST_CELLS, _MOST_IN_JSON = 150_000_000, 10_000_000
@@ -83,6 +85,12 @@ class Simulation(Result):
         else:
             found = self.raw if _is_in_columns(structure) else self.by_group[:, 0]
         return found if self.over is not None else found[0]
+
+    def __getitem__(self, name: str) -> pd.Series:
+        """A column of `table`, such as `run["I"]`."""
+        if name not in self.table:
+            raise KeyError(f"{name!r} is not one of the columns {listing(self.table.columns)}.")
+        return self.table[name]
 
     @property
     def raw(self) -> np.ndarray:

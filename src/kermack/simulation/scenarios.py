@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -27,7 +27,9 @@ from kermack.language.settings import read_settings
 from kermack.language.specification import literal
 from kermack.language.syntax.statements import Definition
 from kermack.result import Notice, Result
-from kermack.simulation.from_present import check_still_possible, courses_from_present
+from kermack.simulation.from_present import check_still_possible, courses_from_present, from_courses
+from kermack.simulation.measuring import measured
+from kermack.simulation.named_outcomes import NamedOutcome, read_outcomes
 from kermack.simulation.sweep import OUTCOMES
 from kermack.units import When
 
@@ -48,6 +50,7 @@ class Scenarios(Result):
     notes: tuple[str, ...] = ()
     last_count: float | None = None  # its time, if they come from a fit
     courses: Mapping[str, Course] = field(default_factory=dict)  # from a fit with chance
+    named: tuple[NamedOutcome, ...] = ()
 
     def as_columns(self) -> dict[str, Any]:
         return {key: [row[key] for row in self.rows] for key in self.rows[0]}
@@ -73,6 +76,7 @@ def run_scenarios(
     *,
     source: Fit | None,
     overridden: set[str | None],
+    outcome: Any = None,
 ) -> Scenarios:
     """`source` is the fit that gave the model, if one did, and `overridden` what settings gave."""
     by_chance = source if opened.dynamics in BY_CHANCE else None
@@ -89,14 +93,18 @@ def run_scenarios(
             f"In '{endless[0]}' the infection stays endemic, so totals need an end: add --until."
         )
     warnings, courses = model_warnings(base), {}
+    asked = read_outcomes(outcome, [bound.model for bound in bound_models.values()])
     if by_chance:
         assert by_chance.problem.chance is not None
         step = opened.step or by_chance.problem.chance.step
         chance = Chance(opened.dynamics, None if opened.dynamics == "gillespie" else step)
         courses = courses_from_present(by_chance, bound_models, chance, end)
-        figures = {name: _of_course(bound_models[name], one) for name, one in courses.items()}
+        figures = {
+            name: _of_course(bound, courses[name]) | from_courses(asked, bound, courses[name])
+            for name, bound in bound_models.items()
+        }
     else:
-        figures = {name: _figures(bound, end) for name, bound in bound_models.items()}
+        figures = {name: _figures(bound, end, asked) for name, bound in bound_models.items()}
         for name, own_figures in figures.items():
             warnings += below_one_person(base, own_figures["trough"][:1], f" in '{name}'")
     unbounded = _open_sides(source)
@@ -119,6 +127,7 @@ def run_scenarios(
         notes=(*base.notes, *own),
         last_count=source.last_time if source else None,
         courses=courses,
+        named=tuple(asked),
     )
 
 
@@ -129,7 +138,7 @@ def _bound_models(
     drifting, found = source.options.vary if source else None, {}
     for name, lines in named.items():
         try:
-            names = {item.name for item in read_settings(lines, {})}
+            names = {item.name for item in read_settings(lines, {}, baseline)}
             if drifting and "R0" in names:
                 raise InputError(
                     f"{drifting} drifts, so R0 cannot set it. Scale it, as in '{drifting} = 0.5 * "
@@ -218,7 +227,7 @@ def _with_draws(
 
 def _scenario(baseline: Model, draws: Mapping[str, np.ndarray], lines: list[str]) -> BoundModel:
     draws, model, texts = dict(draws), baseline, []
-    layer = read_settings(lines, {})
+    layer = read_settings(lines, {}, baseline)
     for item in layer:
         assert item.place is not None
         text = item.place.code
@@ -283,10 +292,14 @@ def _without_orphans(model: Model, baseline: Model) -> Model:
     return model.changed(values={n: v for n, v in model.values.items() if n not in orphans})
 
 
-def _figures(bound: BoundModel, until: float | None) -> dict[str, np.ndarray]:
+def _figures(
+    bound: BoundModel, until: float | None, asked: Sequence[NamedOutcome]
+) -> dict[str, np.ndarray]:
     outcomes(bound.take(slice(1)), until)  # raises if the estimate itself cannot be run
     found = outcomes(bound, until, 1e-10)
-    return _of_course(bound, found) | {"trough": found.trough}
+    return (
+        _of_course(bound, found) | {"trough": found.trough} | measured(asked, bound, until, found)
+    )
 
 
 def _of_course(bound: BoundModel, course: Course | Outcomes) -> dict[str, np.ndarray]:
@@ -314,16 +327,17 @@ def _row(
     by_chance: bool,
 ) -> dict[str, Any]:
     row: dict[str, Any] = {"scenario": name}
-    for key, values in {
-        **{key: own[key] for key in OUTCOMES},
-        "infections_averted": base["total_infected"] - own["total_infected"],
-    }.items():
+    columns = {key: own[key] for key in OUTCOMES}
+    columns["infections_averted"] = base["total_infected"] - own["total_infected"]
+    for key in (key for key in own if key not in (*OUTCOMES, "trough")):
+        columns |= {key: own[key], f"{key}_averted": base[key] - own[key]}
+    for key, values in columns.items():
         if by_chance:  # no run is the estimate, so the median stands first
             values = np.r_[np.median(values), values]
         row[key] = float(values[0])
         if len(values) > 1:
             low, high = _interval(values)
-            like = key.replace("infections_averted", "total_infected")
+            like = key if key in OUTCOMES else "total_infected"
             varies = high - low > 1e-9 * abs(values[0])
             for side, end in (("lower", low), ("upper", high)):
                 row[f"{key}_{side}"] = np.nan if varies and f"{like}_{side}" in unbounded else end

@@ -16,6 +16,7 @@ from kermack.engine.failure import raise_failure
 from kermack.engine.program import compiled
 from kermack.engine.solver import solve
 from kermack.errors import InputError
+from kermack.language.structure import Structure
 from kermack.reproduction.disease_free import positions
 from kermack.simulation import grid
 
@@ -40,6 +41,9 @@ class Trace:
 
     def infectious(self) -> np.ndarray:
         return self._total(self.bound.model.structure.infectious)
+
+    def infectious_vectors(self) -> np.ndarray:
+        return self._total(vectors_of(self.bound.model.structure))
 
     def susceptible(self) -> np.ndarray:
         structure = self.bound.model.structure
@@ -99,6 +103,27 @@ def trace(bound: BoundModel, until: float | None, strict: bool = True, points: i
         peak_time=float(time) if is_peak else None,
         peak_size=float(size),
     )
+
+
+def vectors_of(structure: Structure) -> tuple[str, ...]:
+    """The infectious compartments that are neither people nor germs."""
+    apart = {*structure.infectious, *structure.infection.reservoirs}
+    return tuple(name for name in structure.infection.infectious if name not in apart)
+
+
+def other_shares(bound: BoundModel) -> BoundModel:
+    """The same people and vectors, with other shares of each infectious."""
+    structure, sizes = bound.model.structure, dict(bound.sizes)
+    shares = np.array(
+        [[0.3, 0.6, 0.98, 0.98, 0.98, 0.5, 0, 0], [0, 0, 0, 0.45, 0.98, 0.98, 0.9, 0.4]]
+    )
+    names = structure.infectious[0], vectors_of(structure)[0]
+    for name, share in zip(names, shares[:, :, None], strict=True):
+        for home in structure.infection.homes.get(name, ())[:1]:
+            pool = sizes[home] + sizes[name]
+            sizes |= {name: share * pool, home: (1 - share) * pool}
+    changes = None if bound.changes is None else np.repeat(bound.changes, 8, axis=0)
+    return BoundModel(bound.model, bound.values, sizes, count=8, changes=changes)
 
 
 def other_starts(bound: BoundModel) -> BoundModel:

@@ -5,8 +5,10 @@ from __future__ import annotations
 import inspect
 import textwrap
 from collections.abc import Callable, Collection, Iterable, Mapping
-from typing import Any, TypeVar
+from functools import wraps
+from typing import Any, TypeVar, cast
 
+from kermack.errors import KermackError
 from kermack.verbs.catalogue import EXECUTOR, VERBS
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -27,7 +29,21 @@ def explained(verb: F) -> F:
         text = f"{name}: {flags[name].help.removesuffix(' Repeats.')} {flags[name].in_python}"
         lines += textwrap.wrap(text, _WIDTH, initial_indent="    ", subsequent_indent="        ")
     verb.__doc__ = "\n".join(lines)
-    return verb
+    return speaking_python(verb)
+
+
+def speaking_python(verb: F) -> F:
+    """Its errors name keywords in place of flags."""
+
+    @wraps(verb)
+    def call(*arguments: Any, **named: Any) -> Any:
+        try:
+            return verb(*arguments, **named)
+        except KermackError as error:
+            error.has_left_a_verb = True
+            raise
+
+    return cast("F", call)
 
 
 def keywords(arguments: Mapping[str, Any], without: Collection[str] = ()) -> dict[str, Any]:

@@ -147,6 +147,13 @@ INCOMPLETE = Flag(
     "The shares of the newest rows that are in so far, newest first, as in 0.6,0.85.",
     in_python="Also a list.",
 )
+OUTCOME = Flag(
+    "outcome",
+    MANY,
+    "NAME=peak(...)",
+    "A further outcome: the peak or final value of compartments, or the total of flows. Repeats.",
+    in_python=_PAIRS,
+)
 BY = Flag("by", str, "COLUMN", "Do this for every region in the column.")
 SAVE = Flag("save", str, "FILE.json", "Keep the fit, to use as the MODEL of other verbs.")
 NO_VERDICT = Flag("no_verdict", bool, None, "Try no rival explanations, and give no verdict.")
@@ -180,6 +187,7 @@ EXECUTOR = Flag("executor", None, None, "A concurrent.futures executor to share 
 # These came after models could have such names, so as keywords they give way to a model's own.
 YIELDING: tuple[str, ...] = ("likelihood", "particles", "no_verdict", "drivers")
 YIELDING += ("delay", "incomplete", "per", "hub", "target", "pool", "year", "gaps")
+YIELDING += ("outcome", "sensitivity")
 
 
 class Flagged(NamedTuple):
@@ -261,10 +269,17 @@ VERBS = {
                 "range",
                 MANY,
                 "NAME=LOW..HIGH",
-                "A range to cover. Once or twice.",
+                "A range to cover. Once or twice, or more with --sensitivity.",
                 in_python="Also a mapping from a name to a pair (low, high) or a list of values.",
             ),
-            Flag("points", int, "K", "Values along each range."),
+            Flag("points", int, "K", "Values along each range, or the sample of --sensitivity."),
+            Flag(
+                "sensitivity",
+                bool,
+                None,
+                "Say which of up to 20 ranges matter, by Sobol's indices.",
+            ),
+            OUTCOME,
             UNTIL,
             *MODEL,
             *SHARING,
@@ -283,6 +298,7 @@ VERBS = {
                 "An alternative. Repeats.",
                 in_python="Also a mapping from a name to settings: text, a list or a mapping.",
             ),
+            OUTCOME,
             UNTIL,
             *MODEL,
             *OUTPUT,

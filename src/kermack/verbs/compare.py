@@ -17,6 +17,7 @@ from kermack.inference.task import FitTask
 from kermack.language import sources
 from kermack.language.model import Model
 from kermack.language.settings import read_settings
+from kermack.language.spoken import is_spoken_for
 from kermack.language.syntax.statements import Definition, Flow, Prior, Statement
 from kermack.options import refuse
 from kermack.units import When
@@ -153,6 +154,7 @@ def _for_model(model: Model, layer: Sequence[Statement], request: FitRequest) ->
     )
     used = {*_FOR_ALL, *structure.inputs, *structure.compartments, *structure.quantities}
     used |= {item.name for item in layer if item.name and item.name in texts}
+    used |= {item.name for item in layer if item.name and is_spoken_for(item.name, model)}
     for _ in layer:
         for item in layer:
             if isinstance(item, Flow) or (isinstance(item, Definition) and item.name in used):

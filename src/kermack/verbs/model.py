@@ -7,8 +7,10 @@ from typing import Any
 from kermack.data.formats.containers import DataLike
 from kermack.language.model import Model
 from kermack.language.sources import ModelLike, open_source
+from kermack.verbs.arguments import speaking_python
 
 
+@speaking_python
 def model(
     source: ModelLike, /, *settings: str, contact_matrix: DataLike = None, **values: Any
 ) -> Model:

@@ -42,7 +42,7 @@ def of_the_models(
 ) -> dict[str, Any]:
     """The keywords that are spelled like a later option, and that a model or a setting mentions."""
     found = {name: given[name] for name in YIELDING if given.get(name) is not None}
-    found = {n: v for n, v in found.items() if v is not False and not isinstance(v, Flagged)}
+    found = {n: v for n, v in found.items() if not isinstance(v, bool | Flagged)}
     if not found:
         return {}
     flags = {flag.name for flag in VERBS["fit"].flags}
@@ -54,3 +54,11 @@ def of_the_models(
     ]
     words = set(re.findall(r"\w+", re.sub("#.*", "", "\n".join(map(str, texts)))))
     return {name: value for name, value in found.items() if name in words}
+
+
+def options_or_settings(
+    model: ModelLike, settings: tuple[str, ...], values: dict[str, Any], **options: Any
+) -> tuple[list[Any], dict[str, Any]]:
+    """The values of later options, and the settings with those that are the model's own names."""
+    own = of_the_models(options, [model], settings)
+    return [None if name in own else unflagged(v) for name, v in options.items()], values | own

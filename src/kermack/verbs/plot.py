@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from kermack import files
 from kermack.errors import InputError, listing, suggestion
+from kermack.verbs.arguments import speaking_python
 from kermack.views.pictures import rendering
 from kermack.views.pictures.canvas import Canvas
 from kermack.views.summary import view_of
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
+@speaking_python
 def plot(
     result: Any,
     path: files.PathLike | None = None,
@@ -44,7 +46,9 @@ def plot(
     elif target is None:
         from matplotlib import pyplot
 
-        figure = pyplot.figure(layout="constrained")
+        from kermack.views.pictures.shown_once import ShownOnce
+
+        figure = pyplot.figure(layout="constrained", FigureClass=ShownOnce)
     else:
         figure = rendering.bare_figure()
     canvas = Canvas(figure, ax)

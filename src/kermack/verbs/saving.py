@@ -13,4 +13,4 @@ def save_if_asked(fit: Fit, path: PathLike | None, result: Result) -> None:
         if path is not None:
             fit.save(path)
     except InputError as error:
-        raise NotSaved(str(error), result) from error
+        raise NotSaved(error.args[0], result) from error

@@ -13,7 +13,7 @@ from kermack.language.sources import ModelLike
 from kermack.simulation.scenarios import Scenarios, run_scenarios
 from kermack.units import When
 from kermack.verbs.arguments import Pairs, explained
-from kermack.verbs.model_options import open_with_options
+from kermack.verbs.model_options import open_with_options, options_or_settings
 
 
 @explained
@@ -22,6 +22,7 @@ def scenarios(
     /,
     *settings: str,
     scenario: Pairs = None,
+    outcome: Pairs = None,
     until: When | None = None,
     start: When | None = None,
     dynamics: str | None = None,
@@ -41,6 +42,7 @@ def scenarios(
     Any other keyword is a setting.
     """
     fit = as_fit(model)
+    (outcome,), values = options_or_settings(model, settings, values, outcome=outcome)
     opened = open_with_options(
         fit or model,
         settings,
@@ -52,7 +54,9 @@ def scenarios(
         dynamics=dynamics,
         step=step,
     )
-    overridden = {item.name for item in read_settings(settings, values)}
+    overridden = {item.name for item in read_settings(settings, values, fit.model if fit else None)}
     if not (fit and fit.problem.chance and opened.dynamics in BY_CHANCE):
         opened = deterministic(opened, "scenarios", dynamics)
-    return run_scenarios(opened, scenario, until, source=fit, overridden=overridden)
+    return run_scenarios(
+        opened, scenario, until, source=fit, overridden=overridden, outcome=outcome
+    )

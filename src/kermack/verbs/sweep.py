@@ -8,10 +8,13 @@ from typing import Any
 from kermack.binding.opening import deterministic
 from kermack.data.formats.containers import DataLike
 from kermack.language.sources import ModelLike
-from kermack.simulation.sweep import Sweep, read_ranges, run_sweep
+from kermack.simulation.named_outcomes import read_outcomes
+from kermack.simulation.ranges import as_ranges, axes_of, with_periods
+from kermack.simulation.sobol import run_sensitivity
+from kermack.simulation.sweep import Sweep, SweepTask, run_sweep
 from kermack.units import When
 from kermack.verbs.arguments import Pairs, explained
-from kermack.verbs.model_options import open_with_options
+from kermack.verbs.model_options import open_with_options, options_or_settings
 from kermack.workers import chosen_executor, worker_count
 
 
@@ -22,6 +25,8 @@ def sweep(
     *settings: str,
     range: Pairs = None,
     points: int | None = None,
+    sensitivity: bool = False,
+    outcome: Pairs = None,
     until: When | None = None,
     start: When | None = None,
     dynamics: str | None = None,
@@ -39,8 +44,11 @@ def sweep(
     >>> found.outcomes["R0"].round(2).tolist()
     [1.0, 3.0, 5.0]
 
+    With `sensitivity` it says which of up to 20 ranges matter, in the result's `sensitivity`.
     Any other keyword is a setting.
     """
+    later = {"sensitivity": sensitivity, "outcome": outcome}
+    (sensitivity, outcome), values = options_or_settings(model, settings, values, **later)
     opened = open_with_options(
         model,
         settings,
@@ -52,6 +60,11 @@ def sweep(
         step=step,
     )
     opened = deterministic(opened, "sweep", dynamics)
-    axes = read_ranges(opened, range, points)
+    ranges = as_ranges(opened, range)
+    opened = with_periods(opened, ranges)
+    named = read_outcomes(outcome, [opened], taken=ranges)
     with chosen_executor(executor, scheduler) as pool:
-        return run_sweep(opened, axes, until, worker_count(workers), pool)
+        task = SweepTask(opened, named, until, worker_count(workers), pool)
+        if sensitivity:
+            return run_sensitivity(task, ranges, points)
+        return run_sweep(task, axes_of(ranges, points))

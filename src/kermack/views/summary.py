@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from kermack.digits import ABSENT, number
 from kermack.errors import InputError
+from kermack.python_words import in_python
 from kermack.result import Result
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ _VIEWS = {
     "Reading": "of_reading",
     "Regions": "of_regions",
     "Scenarios": "of_scenarios",
+    "Sensitivity": "of_sensitivity",
     "Simulation": "of_simulation",
     "Sweep": "of_sweep",
 }
@@ -87,6 +89,22 @@ def summarise(result: Result) -> Summary:
         "and what fits better."
     )
     return replace(found, lead=[lead], more=found.lead, figures=())
+
+
+def for_python(summary: Summary) -> Summary:
+    """With keywords in place of flags."""
+    texts = {key: list(map(in_python, getattr(summary, key))) for key in ("lead", "more", "method")}
+    return replace(
+        summary,
+        lead=texts["lead"],
+        more=texts["more"],
+        method=texts["method"],
+        advice=summary.advice and (in_python(summary.advice[0]), in_python(summary.advice[1])),
+        tables=[
+            table._replace(title=in_python(table.title.replace("--out writes", "--out has")))
+            for table in summary.tables
+        ],
+    )
 
 
 def excerpt(title: str, columns: Mapping[str, Any], most: int = 12, ends: bool = False) -> Table:

@@ -1,13 +1,14 @@
-"""Results as plain text for a terminal, and as HTML for a notebook."""
+"""Results as plain text for a terminal."""
 
 from __future__ import annotations
 
-import html
 import textwrap
 import unicodedata
+from collections.abc import Callable
 
+from kermack.python_words import in_python
 from kermack.result import Result
-from kermack.views.summary import Summary, Table, summarise
+from kermack.views.summary import Summary, Table, for_python, summarise
 
 WIDTH = 96
 
@@ -65,48 +66,12 @@ def laid_out(summary: Summary) -> str:
     return "\n\n".join(block for block in (*blocks, wrapped(" ".join(summary.method))) if block)
 
 
-def remarks(result: Result) -> list[str]:
-    notes = [wrapped(note, "Note: ") for note in result.notes]
-    return notes + [wrapped(w.message, f"Warning ({w.code}): ") for w in result.warnings]
+def remarks(result: Result, worded: Callable[[str], str] = str) -> list[str]:
+    notes = [wrapped(worded(note), "Note: ") for note in result.notes]
+    return notes + [wrapped(worded(w.message), f"Warning ({w.code}): ") for w in result.warnings]
 
 
 def with_warnings(result: Result) -> str:
-    return "\n\n".join(filter(None, [laid_out(summarise(result)), "\n".join(remarks(result))]))
-
-
-def notebook(result: Result) -> str:
-    summary = summarise(result)
-
-    def tag(name: str, text: str, style: str = "") -> str:
-        # The class keeps a notebook's MathJax away from dollar signs in users' text.
-        marks = f'class="tex2jax_ignore mathjax_ignore" style="{style}"'
-        return f"<{name} {marks}>{html.escape(text)}</{name}>"
-
-    parts = [tag("h4", summary.title), tag("p", " ".join(summary.lead))]
-    if summary.advice:
-        parts += [
-            tag("p", summary.advice[0]),
-            tag("pre", summary.advice[1], "white-space:pre-wrap"),
-        ]
-    if summary.more:
-        parts.append(tag("p", " ".join(summary.more)))
-    parts += [
-        tag(
-            "p",
-            f"Warning ({w.code}): {w.message}",
-            "border-left:4px solid #d55e00;padding-left:.6em",
-        )
-        for w in result.warnings
-    ]
-    for table in (table for table in summary.tables if table.rows):
-        sides = [
-            "text-align:" + ("right" if side == ">" else "left")
-            for side in table.align.ljust(len(table.rows[0]), "<")
-        ]
-        rows = [("th", table.header), *(("td", row) for row in table.rows)]
-        body = "".join(
-            f"<tr>{''.join(tag(kind, *pair) for pair in zip(row, sides, strict=False))}</tr>"
-            for kind, row in rows
-        )
-        parts.append(f"<table>{tag('caption', table.title, 'text-align:left')}{body}</table>")
-    return "".join([*parts, tag("p", " ".join([*summary.method, *result.notes]), "opacity:.75")])
+    """As Python prints it."""
+    body = laid_out(for_python(summarise(result)))
+    return "\n\n".join(filter(None, [body, "\n".join(remarks(result, in_python))]))

@@ -5,7 +5,11 @@ import { Control, element } from "./controls.js";
 
 const $ = (id) => document.getElementById(id);
 const opening = await (await fetch("opening.json")).json();
-const state = { text: "", controls: [], unit: "day", start: opening.start, run: null, pinned: null, upload: null, reading: null, fit: null };
+const state = { text: "", controls: [], unit: "day", start: opening.start, run: null, pinned: null, upload: null, reading: null, fit: null, outlook: null };
+const share = new Control({ name: "reported", top: 1, meaning: "the share of cases that the counts show" }, 1, 1, false, moved);
+const from = new Control({ name: "from", top: 100, meaning: "when it starts" }, 20, 1, null, moved);
+const strength = new Control({ name: "strength", top: 1, meaning: "the share of transmission that it stops" }, 0.5, 1, null, moved);
+const intervention = () => ($("intervenes").checked && state.transmission ? { time: from.value, strength: strength.value } : null);
 
 // Each question has a counter, so that a late reply never overwrites a newer one.
 const turns = {};
@@ -34,7 +38,13 @@ function warn(id, warnings) {
 
 function request() {
   const values = Object.fromEntries(state.controls.map((control) => [control.name, control.value]));
-  return { text: state.text, values, start: state.start, dynamics: $("dynamics").value, span: Number($("span").value) };
+  const { x } = points() ?? {};
+  return {
+    text: state.text, values, start: state.start, dynamics: $("dynamics").value, span: Number($("span").value),
+    changes: state.fit?.changes, intervention: intervention(),
+    counted: x && $("kind").value && { kind: $("kind").value, interval: x.at(-1) - (x.at(-2) ?? 0), share: share.value },
+    ...(state.atLeast === undefined ? {} : { at_least: state.atLeast }),
+  };
 }
 
 function dataRequest() {
@@ -42,6 +52,7 @@ function dataRequest() {
   for (const field of $("reading").querySelectorAll("[name]")) {
     options[field.name] = field.type === "checkbox" ? field.checked : field.value.trim();
   }
+  options.year = Number(options.year);
   options.where = options.where ? options.where.split(";").map((part) => part.trim()) : null;
   const column = state.reading?.columns[$("column").value]?.[0];
   return { ...state.upload, options, column, kind: $("kind").value };
@@ -52,13 +63,30 @@ function points() {
   const { reading, fit } = state;
   if (!reading) return null;
   const [name, y] = reading.columns[$("column").value];
-  if (fit) return { name, x: fit.band.time, y: fit.band.observed };
   const scale = reading.unit ? reading.days_in[reading.unit] / reading.days_in[state.unit] : 1;
-  return { name, x: reading.days.map((time) => time * scale), y };
+  if (fit) return { name, scale, x: fit.band.time, y: fit.band.observed };
+  return { name, scale, x: reading.days.map((time) => time * scale), y };
 }
 
+// The date of time 0, where there is a calendar.
+const origin = () => [state.start, state.reading?.first].find((when) => typeof when === "string");
+
+function onAxis(time) {
+  if (!origin()) return time;
+  const days = time * opening.days_in[state.unit];
+  return new Date(Date.parse(origin().slice(0, 10)) + days * 86_400_000).toISOString().slice(0, 16);
+}
+
+const dataSpan = () => (state.reading ? Math.ceil(1.25 * (points().x.at(-1) - Math.min(points().x[0], 0))) || 1 : 0);
+
 function show() {
-  if (state.run) draw({ ...state, points: points() });
+  $("counts").hidden = !state.reading;
+  $("figures").hidden = Boolean(state.fit?.failed && state.fit.current);
+  $("clear").hidden = !state.upload;
+  $("intervention").hidden = !state.transmission;
+  $("intervention-controls").hidden = !intervention();
+  from.meaning.textContent = origin() ? `it starts on ${onAxis(from.value).slice(0, 10)}` : `the ${state.unit} on which it starts`;
+  if (state.run) draw({ ...state, points: points(), origin: origin(), onAxis, intervention: intervention() });
   $("command").textContent = state.fit?.current ? state.fit.command : (state.run?.command ?? "");
 }
 
@@ -72,12 +100,21 @@ async function run() {
   running = true;
   while (wanted) {
     wanted = false;
-    const answer = await ask("run", request());
+    const asked = request();
+    const answer = await ask("run", asked);
     if (!answer) continue;
     say("error", answer.error);
     $("view").classList.toggle("stale", Boolean(answer.error));
     if (answer.error) continue;
     state.run = answer;
+    if (asked.at_least !== undefined && !wanted) {
+      $("span").value = Math.ceil(answer.times.at(-1) - answer.times[0]);
+      state.atLeast = undefined;
+    }
+    if (from.top !== answer.times.at(-1)) {
+      from.top = answer.times.at(-1);
+      from.set(intervention() ? from.value : Math.round(from.top / 5));
+    }
     const figure = ([label, value, detail]) =>
       element("div", {}, element("dt", {}, label), element("dd", { className: "value" }, value), element("dd", { className: "detail", title: detail }, detail));
     $("figures").replaceChildren(...answer.figures.map(figure));
@@ -95,10 +132,11 @@ function moved() {
 
 function forgetFit() {
   outdate("fit");
-  state.fit = null;
-  $("fitted").hidden = true;
+  outdate("forecast");
+  state.fit = state.outlook = null;
+  $("fitted").hidden = $("judged").hidden = $("outlook").hidden = true;
   $("status").textContent = "";
-  $("fit").disabled = !(state.reading && $("kind").value);
+  $("fit").disabled = $("forecast").disabled = !(state.reading && $("kind").value);
 }
 
 function numberLines(bad) {
@@ -125,10 +163,12 @@ async function useText(kept) {
   const isFree = (control) => control.free && !(control.size && Object.hasOwn(opening.values, control.name));
   state.controls = answer.controls.map((control) => new Control(control, valueOf(control), people, isFree(control), moved));
   $("controls").replaceChildren(...state.controls.map((control) => control.node));
-  Object.assign(state, { text, unit: answer.unit });
+  $("equations").textContent = answer.equations.join("\n");
+  Object.assign(state, { text, unit: answer.unit, transmission: answer.transmission });
   $("span-label").textContent = `Length (${answer.unit}s)`;
   outdate("run");
   forgetFit();
+  state.atLeast = dataSpan();
   await run();
 }
 
@@ -146,10 +186,20 @@ async function readData() {
   $("column").disabled = $("kind").disabled = !state.reading;
   forgetFit();
   if (state.reading) {
-    const { x } = points();
-    $("span").value = Math.ceil(1.25 * (x.at(-1) - Math.min(x[0], 0))) || 1;
-    state.start = null;
+    $("span").value = dataSpan();
+    Object.assign(state, { start: null, atLeast: undefined });
   }
+  moved();
+}
+
+function clearData() {
+  outdate("read");
+  Object.assign(state, { upload: null, reading: null, start: opening.start, atLeast: 0 });
+  $("file").value = $("facts").textContent = $("kind").value = "";
+  $("column").replaceChildren();
+  $("column").disabled = $("kind").disabled = true;
+  say("data-error");
+  forgetFit();
   moved();
 }
 
@@ -169,9 +219,28 @@ function useFile(file) {
   reader.readAsDataURL(file);
 }
 
-async function fit() {
+function fitRequest() {
   const free = state.controls.filter((control) => control.tick.checked).map((control) => control.name);
-  const asked = { ...request(), free, data: dataRequest() };
+  const seen = { reporting: share.value, under_reported: share.tick.checked };
+  return { ...request(), ...seen, free, data: dataRequest(), varies: $("varies").checked, by_chance: $("by-chance").checked };
+}
+
+async function forecast() {
+  $("status").textContent = "Forecasting…";
+  const answer = await ask("forecast", { ...fitRequest(), ahead: Number($("ahead").value) });
+  if (!answer) return;
+  $("status").textContent = "";
+  say("data-error", answer.error);
+  if (answer.error) return;
+  state.outlook = answer;
+  $("outlook-text").textContent = answer.text;
+  $("outlook-command").textContent = answer.command;
+  warn("outlook-warnings", answer.warnings);
+  $("outlook").hidden = false;
+  show();
+}
+
+async function fit(asked) {
   $("status").textContent = "Fitting…";
   const answer = await ask("fit", asked);
   if (!answer) return;
@@ -185,10 +254,19 @@ async function fit() {
   $("matched").textContent = `${asked.data.column} was matched to ${answer.matched}.`;
   const [grade, text, favoured] = answer.verdict;
   Object.assign($("verdict"), { textContent: text, className: grade === "sound" ? "" : "warning" });
-  Object.assign($("favoured"), { textContent: favoured ?? "", hidden: !favoured });
+  $("take").hidden = !favoured || Boolean(asked.favoured);
   $("estimates-title").textContent = grade === "failed" ? "Estimates of the fit that failed" : "Estimates";
+  share.set(answer.reporting ?? (asked.under_reported ? 1 : share.value));
+  if (asked.favoured) {
+    $("estimates-title").textContent = "Estimates of the favoured fit";
+    Object.assign($("verdict"), { textContent: `This is now the favoured fit (${answer.favours}). Of the first: ${text}`, className: "" });
+    share.tick.checked = answer.reporting !== null;
+    $("varies").checked = answer.changes.length > 0;
+    $("by-chance").checked = answer.by_chance;
+  }
+  state.fit.failed = grade === "failed" && !asked.favoured;
   warn("fit-warnings", answer.warnings);
-  $("fitted").hidden = false;
+  $("fitted").hidden = $("judged").hidden = false;
   run();
 }
 
@@ -239,8 +317,12 @@ on("pin", "click", () => pin(state.run));
 on("unpin", "click", () => pin(null));
 on("file", "change", () => useFile($("file").files[0]));
 on("reading", "change", readData);
-for (const id of ["column", "kind"]) on(id, "change", () => (forgetFit(), show()));
-on("fit", "click", fit);
+for (const id of ["column", "kind"]) on(id, "change", () => (forgetFit(), run()));
+on("fit", "click", () => fit(fitRequest()));
+on("take", "click", () => fit({ ...state.fit.asked, favoured: true }));
+on("forecast", "click", forecast);
+on("clear", "click", clearData);
+on("intervenes", "change", moved);
 on("copy", "click", copy);
 for (const button of document.querySelectorAll("[data-download]")) {
   button.addEventListener("click", () => download(button.dataset.download));
@@ -256,6 +338,8 @@ for (const event of ["dragover", "dragleave", "drop"]) {
 
 const names = Object.keys(opening.models).map((name) => element("option", {}, name));
 $("built-in").replaceChildren(...names, element("option", { value: "", disabled: true }, "(your own)"));
+$("share").append(share.node);
+$("intervention-controls").append(from.node, strength.node);
 $("text").value = opening.text;
 state.upload = opening.data ?? null;
 $("kind").value = opening.kind ?? "";

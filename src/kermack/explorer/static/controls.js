@@ -14,14 +14,17 @@ function reach(value) {
 }
 
 export class Control {
-  constructor({ name, size }, value, people, free, changed) {
-    Object.assign(this, { name, size, people });
+  // `free` is null for a value that is not fitted. `top` fixes the end of the slider.
+  constructor({ name, size, meaning, top }, value, people, free, changed) {
+    Object.assign(this, { name, size, people, top });
     const id = `value-${name}`;
     this.slider = element("input", { type: "range", ariaLabel: `${name} slider` });
     this.field = element("input", { type: "number", step: "any", id });
     this.tick = element("input", { type: "checkbox", checked: free, ariaLabel: `Fit ${name}` });
     const label = element("label", { htmlFor: id, title: name }, name);
-    this.node = element("div", { className: "control" }, label, this.slider, this.field, element("label", {}, this.tick, "fit"));
+    const tick = free === null ? element("span") : element("label", {}, this.tick, "fit");
+    this.meaning = element("span", { className: "meaning", hidden: !meaning }, meaning ?? "");
+    this.node = element("div", { className: "control" }, label, this.slider, this.field, tick, this.meaning);
     this.set(value);
     this.slider.addEventListener("input", () => {
       this.value = this.field.value = Number(this.slider.value);
@@ -42,7 +45,7 @@ export class Control {
   place(value) {
     const counts = this.size && this.people > 1;
     const usual = !this.size ? 1 : this.name === "N" ? 0 : this.people / (value ? 10 : 1);
-    const top = Math.max(value ? reach(value) : 0, this.size || !value ? usual : 0) || 1;
+    const top = this.top ?? (Math.max(value ? reach(value) : 0, this.size || !value ? usual : 0) || 1);
     const step = counts ? Math.max(1, Math.round(top / 1000)) : top / 200;
     Object.assign(this.slider, { min: value < 0 ? -top : 0, max: counts ? Math.ceil(top) : top, step });
     this.value = this.slider.value = value;

@@ -262,9 +262,8 @@ def _by_curvature(
                 if error < _VAGUE * size and threshold < math.inf and settled
                 else None
             )
-            if isinstance(key, int) and end is not None and room[key] < _NEAR_ONE:
-                end = -room[key] * math.exp(min(-reach * error / room[key], 50))  # as 1 - share
-                end = max(end, at - (threshold + threshold**2) * error)
+            if isinstance(key, int) and end is not None and error < room[key] < _NEAR_ONE:
+                end = -room[key] * math.exp(-reach * error / room[key])  # on the scale of 1 - share
             if isinstance(key, int) and np.isfinite(bound := unknowns.domain[int(sign > 0), key]):
                 end = bound if end is None or sign * (end - bound) > 0 else end
             pair.append(Side.ended(key, sign, Stop(at, 0.0, point), end))

@@ -106,7 +106,7 @@ class Objective:
     def _steps(self, points: Array) -> Array:
         """Near 1, what a share leaves over changes faster than the share does."""
         room = self.unknowns.room_below_one(points)
-        return np.clip(_OF_THE_ROOM * room, 1e-10, self.precision.step)
+        return np.asarray(np.clip(_OF_THE_ROOM * room, 1e-10, self.precision.step))
 
     def slopes(self, points: Array, features: Array, rows: Array) -> Slopes:
         by_feature, weights = self.likelihood.slopes(points, features)

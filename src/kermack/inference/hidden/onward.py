@@ -33,6 +33,7 @@ class Course(NamedTuple):
     total_infected: Array
     times: Array  # from the present on
     infectious: Array  # (draws, times)
+    last: Array  # the engine's values
 
 
 def restarted(bound: BoundModel, states: Array, time: float) -> BoundModel:
@@ -102,7 +103,8 @@ def whole_course(
         times = np.unique(
             np.minimum(start + chance.step * np.ceil((times - start) / chance.step), end)
         )
-    values = run_on(bound, times, chance, seed) * program.roles[1]
+    solved = run_on(bound, times, chance, seed)
+    values = solved * program.roles[1]
     infectious, new = (
         values[:, :, : program.states].sum(axis=2),
         values[:, :, program.states :].sum(axis=(1, 2)),
@@ -114,6 +116,7 @@ def whole_course(
         total_infected=present.infected + (np.nan if is_endless else new),
         times=times,
         infectious=infectious,
+        last=solved[:, -1],
     )
 
 

@@ -153,6 +153,7 @@ def role_of(model: Model, name: str, measures: Sequence[Measure]) -> str:
     if name not in structure.parameters:
         scales = any(name in m.expr.names and ex.vanishes(m.expr, [name]) for m in measures)
         role = un.REPORTING if name == "reporting" else un.FACTOR if scales else un.OTHER
+        role = un.FRACTION if name in ex.complemented(*(m.expr for m in measures)) else role
     prior, value = model.priors.get(name), model.values.get(name, 0.0)
     is_signed = prior is not None and (
         (prior.family == "uniform" and prior.arguments[0] < 0)

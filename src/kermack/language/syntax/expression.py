@@ -188,3 +188,16 @@ def _fold_zero(node: Expr) -> Expr:
 def is_switch(node: Expr) -> bool:
     """Whether it is a function that jumps."""
     return isinstance(node, Call) and node.function in (*CONDITIONS, "floor", "ceil")
+
+
+def complemented(*roots: Expr) -> set[str]:
+    """The names p that stand as 1 - p."""
+    sums = (
+        n for n in walk(*roots) if isinstance(n, Call) and n.function == "+" and n.args[0] == ONE
+    )
+    return {
+        term.args[0].name
+        for node in sums
+        for term in node.args[1:]
+        if isinstance(term, Call) and term.function == "neg" and isinstance(term.args[0], Name)
+    }

@@ -39,6 +39,7 @@ from kermack.language.syntax.statements import (
     Prior,
     Statement,
 )
+from kermack.units import DAYS_IN
 
 MOST_CHARACTERS = 1_000_000
 MOST_LINES = 20_000
@@ -64,7 +65,8 @@ minus: "-" term
 ?term: signed | term "*" signed -> times | term "/" signed -> over
 ?signed: power | "-" signed -> minus | "+" signed
 ?power: atom | atom ("^" | "**") signed -> power
-?atom: NUMBER -> number | DATE -> date | NAME -> name | NAME LABEL -> of_group | "(" value ")"
+?atom: NUMBER -> number | NUMBER "%" -> percent | DATE -> date
+     | NAME -> name | NAME LABEL -> of_group | "(" value ")"
      | NAME "(" value ("," value)* ")" -> call | "[" value ("," value)* "]" -> entries
 
 _ARROW: "->" | "→"
@@ -94,6 +96,7 @@ _NOT_ISO = re.compile(
     rf"|{_YEAR}(?:([/.]){_PART}\3{_PART}|-[01]\d|/0\d|[01]\d[0-3]\d))(?![-\w./])"
     rf"|=\s*(?P<value>\d\d([-/])\d\d\5{_YEAR}|{_YEAR}/\d\d/\d\d)\s*$"
 )
+UNIT = rf"(?:{'|'.join(DAYS_IN)})s?"
 FUNCTIONS = frozenset((*ONE_ARGUMENT, *_ALIASES, "min", "max", "mod", "if"))
 WORDS = frozenset(("at", "by", "on", "from", "when", "every", "and", "or"))
 _FORMS = (
@@ -120,8 +123,16 @@ def lines_of(text: str, source: str) -> list[Place]:
 
 @lru_cache(maxsize=256)
 def parse_settings(text: str) -> tuple[Statement, ...]:
-    places = (Place("setting", None, line) for line in text.splitlines())
+    places = (Place("setting", None, _with_operators(line)) for line in text.splitlines())
     return tuple(parse_line(line) for one in places if one.code for line in plain_lines(one))
+
+
+def _with_operators(line: str) -> str:
+    """'5 days' is a product, and '0.3 per day' a quotient."""
+    line = re.sub(rf"(?<=[\d)])\s+per\s+(?={UNIT}\b)", " / ", line)
+    return re.sub(
+        rf"(?<![\w.])((?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*({UNIT})\b", r"(\1 * \2)", line
+    )
 
 
 def parse_line(place: Place) -> Statement:
@@ -242,6 +253,9 @@ class _Builder(lark.visitors.Transformer_NonRecursive):  # type: ignore[type-arg
         if math.isinf(float(token)):
             raise self._at(token).error("This number is too large: the limit is 1e308.")
         return Number(float(token))
+
+    def percent(self, token: lark.Token) -> Expr:
+        return self.over(self.number(token), Number(100.0))
 
     def date(self, token: lark.Token) -> Expr:
         try:

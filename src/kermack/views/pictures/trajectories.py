@@ -136,9 +136,11 @@ def draw_incidence(bound: BoundModel, until: float | None, canvas: Canvas) -> No
 
 def draw_phase(bound: BoundModel, until: float | None, canvas: Canvas) -> None:
     structure, (ax,) = bound.model.structure, canvas.panels(size=(6.0, 4.6))
-    own = tracing.trace(bound, until)
+    own, vectors = tracing.trace(bound, until), tracing.vectors_of(structure)
+    plane = (tracing.Trace.infectious, tracing.Trace.infectious_vectors)
+    across, up = plane if vectors else (tracing.Trace.susceptible, tracing.Trace.infectious)
     others = tracing.trace(
-        tracing.other_starts(bound),
+        tracing.other_shares(bound) if vectors else tracing.other_starts(bound),
         float(own.times[-1] + 2 * np.ptp(own.times)),
         strict=False,
         points=6000,
@@ -147,10 +149,23 @@ def draw_phase(bound: BoundModel, until: float | None, canvas: Canvas) -> None:
         (others, cv.SKY, 1.1, "Other starts"),
         (own, cv.RED, 2.2, "This epidemic"),
     ):
-        for k, (x, y) in enumerate(zip(trace.susceptible(), trace.infectious(), strict=True)):
+        for k, (x, y) in enumerate(zip(across(trace), up(trace), strict=True)):
             ax.plot(x, y, color=colour, linewidth=width, label=None if k else label)
             _direction(ax, x, y, colour)
-    ax.plot(own.susceptible()[0, 0], own.infectious()[0, 0], "o", color=cv.RED, clip_on=False)
+    ax.plot(across(own)[0, 0], up(own)[0, 0], "o", color=cv.RED, clip_on=False)
+    if vectors:
+        ax.set(xlabel=f"Infected people, {' + '.join(structure.infectious[:5])}", xlim=(0, None))
+        cv.people_axis(ax, f"Infected vectors, {' + '.join(vectors[:5])}")
+    else:
+        _finish_plane(ax, bound, own, others)
+    cv.in_numbers(ax.xaxis)
+    cv.legend(ax)
+
+
+def _finish_plane(
+    ax: cv.Axes, bound: BoundModel, own: tracing.Trace, others: tracing.Trace
+) -> None:
+    structure = bound.model.structure
     threshold = tracing.threshold(bound)
     if threshold is not None and threshold < 1.3 * np.nanmax(others.susceptible()):
         ax.axvline(
@@ -163,9 +178,7 @@ def draw_phase(bound: BoundModel, until: float | None, canvas: Canvas) -> None:
     unit = cv.people_label(own.sizes()[0, 0].sum()).lower()
     susceptible = [name for name in structure.infection.susceptible if name in structure.people]
     ax.set(xlabel=f"Susceptible, {' + '.join(susceptible[:5])} ({unit})", xlim=(0, None))
-    cv.in_numbers(ax.xaxis)
     cv.people_axis(ax, f"Infectious, {' + '.join(structure.infectious[:5])} ({unit})")
-    cv.legend(ax)
 
 
 def _direction(ax: cv.Axes, x: np.ndarray, y: np.ndarray, colour: str) -> None:

@@ -127,6 +127,8 @@ def _lead(found: Analysis) -> list[str]:
         )
     if found.peak and found.peak.size == math.inf:
         lead.append("The number infectious grows without end, as the population does.")
+    elif found.peak and found.bound is None:
+        lead.append(f"At most {number(found.peak.size, 3)} are infectious at once.")
     elif found.peak and found.peak.time is None:
         lead.append(f"The number infectious levels off at {number(found.peak.size, 3)}.")
     elif found.peak and found.peak.time == found.until:
@@ -167,9 +169,8 @@ def _lead(found: Analysis) -> list[str]:
 def _figures(found: Analysis) -> list[Figure]:
     figures = [Figure("R0", number(found.R0, 3))] if found.R0 is not None else []
     if found.peak and found.peak.size < math.inf:
-        when = (
-            "a lasting level" if found.peak.time is None else moment(found.model, found.peak.time)
-        )
+        level = "a lasting level" if found.bound else ""
+        when = level if found.peak.time is None else moment(found.model, found.peak.time)
         figures.append(Figure("Infectious at peak", number(found.peak.size, 3), when))
     if found.total_infected is not None:
         figures.append(
@@ -230,6 +231,8 @@ def _course(found: Analysis) -> list[tuple[str, str, str]]:
                 f"per {model.time_unit}, {when(found.peak_incidence)}",
             )
         )
+    elif found.peak and found.bound is None:
+        rows.append(("Peak", number(found.peak.size, _DIGITS), "infectious"))
     if found.total_infected is not None:
         rows.append(
             (

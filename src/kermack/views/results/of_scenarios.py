@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
 from kermack.digits import at_moment, moment, number, uncertain
+from kermack.errors import listing
 from kermack.simulation import tracing
+from kermack.simulation.named_outcomes import DEATHS
 from kermack.simulation.scenarios import BASELINE, Scenarios
 from kermack.views.pictures import canvas as cv
 from kermack.views.summary import Figure, Summary, Table
@@ -18,7 +20,6 @@ _KEYS = {
     "peak_size": "peak",
     "peak_time": "peak time",
     "total_infected": "total infected",
-    "infections_averted": "averted",
 }
 
 
@@ -28,9 +29,80 @@ def plots(found: Scenarios) -> dict[str, Any]:
 
 def _texts(row: dict[str, Any], key: str) -> tuple[str, str]:
     if f"{key}_lower" not in row:
-        return number(round(row[key], 6) if key == "infections_averted" else row[key]), ""
+        return number(row[key]), ""
     value, span = uncertain(row[key], row[f"{key}_lower"], row[f"{key}_upper"])
     return value, span.replace("fixed", "")
+
+
+def _averted_key(key: str) -> str:
+    return "infections_averted" if key == "total_infected" else f"{key}_averted"
+
+
+def _gain(row: dict[str, Any], key: str) -> float:
+    """What is averted, without the solver's error."""
+    found = float(row[_averted_key(key)])
+    return 0.0 if abs(found) <= 1e-7 * abs(row[key]) else found
+
+
+def _change(row: dict[str, Any], key: str) -> tuple[str, str]:
+    """Such as '120 fewer' and '80 to 160', or '5 more' and '30 more to 10 fewer'."""
+    gain = _gain(row, key)
+    if not np.isfinite(gain):
+        return number(None), ""
+    word = "more" if gain < 0 else "fewer"
+    low, high = (row.get(f"{_averted_key(key)}_{side}") for side in ("lower", "upper"))
+    if low is None or high is None or not (gain or high - low > 1e-6 * abs(row[key])):
+        return f"{number(abs(gain), 3)} {word}" if gain else "none", ""
+    if low < 0 < high:
+        return (
+            f"{number(abs(gain), 2)} {word}",
+            f"{number(-low, 2)} more to {number(high, 2)} fewer",
+        )
+    value, span = uncertain(*((-gain, -high, -low) if gain < 0 else (gain, low, high)))
+    return f"{value} {word}", span.replace("fixed", "")
+
+
+def _effect(row: dict[str, Any], key: str, noun: str) -> str:
+    value, span = _change(row, key)
+    amount, _, word = value.partition(" ")
+    return f"{amount} {word} {noun}" + (f" ({span})" if span else "")
+
+
+def _nouns(found: Scenarios) -> dict[str, str]:
+    """The outcomes that can be averted, each as a sentence counts it."""
+    return {"total_infected": "infections"} | {
+        one.name: one.name + (" at the peak" if one.kind == "peak" else "")
+        for one in found.named
+        if np.isfinite(found.rows[0][one.name])
+    }
+
+
+def _verdicts(found: Scenarios) -> Iterator[str]:
+    """The scenario that does best for each outcome, and each that does harm."""
+    others, nouns = found.rows[1:], _nouns(found)
+    best = {key: max(others, key=lambda row: _gain(row, key))["scenario"] for key in nouns}
+    worst = {key: min(others, key=lambda row: _gain(row, key))["scenario"] for key in nouns}
+    said = False
+    for row in others:
+        leads = [key for key in nouns if best[key] == row["scenario"] and _gain(row, key) > 0]
+        harms = [key for key in nouns if worst[key] == row["scenario"] and _gain(row, key) < 0]
+        if leads or harms:
+            said = True
+            effects = listing(_effect(row, key, nouns[key]) for key in nouns if _gain(row, key))
+            most = listing(nouns[key] for key in leads) if len(others) > 1 else ""
+            praise = f"averts the most {most}. It " if most else ""
+            yield f"'{row['scenario']}' {praise}gives {effects}."
+    if not said:
+        yield f"No scenario changes the number of {listing(nouns.values(), 'or')}."
+
+
+def _table(found: Scenarios, title: str, keys: Mapping[str, str], texts: Any, first: int) -> Table:
+    rows, is_fitted = [], "R0_lower" in found.rows[0]
+    for row in found.rows[first:]:
+        values, spans = zip(*(texts(row, key) for key in keys), strict=True)
+        rows += [(row["scenario"], *values), *([("", *spans)] if any(spans) else [])]
+    title += ", with 95% intervals" if is_fitted else ""
+    return Table(title, ("", *keys.values()), rows, "<" + ">" * len(keys))
 
 
 def _cell(row: dict[str, Any], key: str) -> str:
@@ -46,34 +118,20 @@ def summarise(found: Scenarios) -> Summary:
         f"In the baseline, {_cell(base, 'total_infected')} are infected {until}, and at most "
         f"{_cell(base, 'peak_size')} are infectious at once."
     ]
-    best = max(others, key=lambda row: row["infections_averted"])
-    if best["infections_averted"] > 1e-7 * base["total_infected"]:
-        averts = "averts the most," if len(others) > 1 else "averts"
-        lead.append(
-            f"'{best['scenario']}' {averts} {_cell(best, 'infections_averted')} infections."
-        )
-    else:
-        lead.append("No scenario averts any infections.")
-    rows = []
-    for row in found.rows:
-        values, spans = zip(*(_texts(row, key) for key in _KEYS), strict=True)
-        rows += [(row["scenario"], *values), *([("", *spans)] if is_fitted else [])]
+    nouns = _nouns(found)
+    if further := [f"{_cell(base, key)} {nouns[key]}" for key in list(nouns)[1:]]:
+        lead.append(f"There are {listing(further)}.")
+    lead += _verdicts(found)
+    keys = _KEYS | {key: key for key in list(nouns)[1:]}
     tables = [
-        Table(
-            f"Outcomes, with time in {model.time_unit}s"
-            + (", and 95% intervals" if is_fitted else ""),
-            ("", *_KEYS.values()),
-            rows,
-            "<>>>>>",
-        ),
+        _table(found, f"Outcomes (time in {model.time_unit}s)", keys, _texts, first=0),
+        _table(found, "Beside the baseline", nouns, _change, first=1),
         Table("Scenarios", (), [(row["scenario"], row["settings"]) for row in others]),
     ]
+    key = DEATHS if DEATHS in nouns else "total_infected"
     figures = [
-        Figure("Infected in the baseline", *_texts(base, "total_infected")),
-        *(
-            Figure(f"Averted by {row['scenario']}", *_texts(row, "infections_averted"))
-            for row in others[:3]
-        ),
+        Figure(f"{nouns[key].capitalize()} in the baseline", *_texts(base, key)),
+        *(Figure(f"With {row['scenario']}", *_change(row, key)) for row in others[:3]),
     ]
     return Summary(
         f"Scenarios for {model.name}",

@@ -12,6 +12,11 @@ from kermack.simulation.sweep import Sweep
 from kermack.views.pictures import canvas as cv
 from kermack.views.summary import Summary, excerpt
 
+WORDS = {
+    "peak_size": "the peak",
+    "peak_time": "the peak's time",
+    "total_infected": "the total infected",
+}
 _LABELS = {
     "R0": "R0",
     "peak_size": "Peak (infectious)",
@@ -33,11 +38,10 @@ def summarise(found: Sweep) -> Summary:
         f"{name} from {number(axis.min())} to {number(axis.max())}"
         for name, axis in found.ranges.items()
     )
-    words = {"R0": "R0", "peak_size": "the peak", "total_infected": "the total infected"}
     known = {
-        word: found.outcomes[key]
-        for key, word in words.items()
-        if np.isfinite(found.outcomes[key]).any()
+        WORDS.get(key, key): values
+        for key, values in found.outcomes.items()
+        if np.isfinite(values).any() and key != "peak_time"
     }
     ranges = listing(
         f"{word} from {number(np.nanmin(v), 3)} to {number(np.nanmax(v), 3)}"
@@ -64,7 +68,7 @@ def _panels(found: Sweep, canvas: cv.Canvas) -> list[tuple[cv.Axes, str, np.ndar
     for ax in axes:
         ax.set_xlabel(cv.literal(next(iter(found.ranges))))
     return [
-        (ax, _LABELS[key].format(found.model.time_unit), values)
+        (ax, _LABELS.get(key, key).format(found.model.time_unit), values)
         for ax, (key, values) in zip(axes, known.items(), strict=True)
     ]
 
@@ -100,10 +104,7 @@ def _draw_maps(found: Sweep, canvas: cv.Canvas) -> None:
         )
         cv.in_numbers(ax.figure.colorbar(mesh, ax=ax, extend="max" if top else "neither").ax.yaxis)
         if (numbers < 1).any() and (numbers > 1).any():
-            ax.clabel(
-                ax.contour(x, y, numbers.T, [1], colors="white", linewidths=1.2),
-                fmt="R0 = %g",
-                fontsize=8,
-            )
+            ax.contour(x, y, numbers.T, [1], colors="white", linewidths=1.2)
+            ax.set_title("White line: R0 = 1", fontsize=8, loc="right", color=cv.GREY)
         ax.set_ylabel(cv.literal(name))
         ax.set_title(label, fontsize=10, loc="left")
