@@ -1,6 +1,8 @@
 """The boarding school: seconds for a fit, for an effective posterior draw, and for a forecast."""
 
+import tempfile
 import time
+from pathlib import Path
 
 import numpy as np
 from scipy.integrate import odeint
@@ -129,3 +131,39 @@ def kermack_forecast():
         {"N": 1e7, "sigma": 1 / 3, "gamma": 0.2, "incidence": "cases"},
     )
     return {"seconds": best(lambda: km.forecast("seir", data, **options))}
+
+
+STAN = """
+functions {
+  vector sir(real t, vector y, real beta, real gamma) {
+    real infections = beta * y[1] * y[2] / 763;
+    return [-infections, infections - gamma * y[2]]';
+  }
+}
+data { array[12] real days; array[13] int in_bed; }
+parameters { real<lower=0> beta; real<lower=0> gamma; real<lower=0> spread; }
+model {
+  array[12] vector[2] y = ode_rk45(sir, [762, 1]', 0, days, beta, gamma);
+  beta ~ normal(2, 1);
+  gamma ~ normal(0.4, 0.5);
+  spread ~ exponential(5);
+  in_bed ~ neg_binomial_2(append_array({1.0}, y[:, 2]), 1 / spread);
+}
+"""
+
+
+def cmdstan_posterior():
+    """Without its compile."""
+    import cmdstanpy
+
+    try:
+        cmdstanpy.cmdstan_path()
+    except ValueError:
+        raise ModuleNotFoundError("CmdStan") from None
+    with tempfile.TemporaryDirectory() as folder:
+        (source := Path(folder) / "school.stan").write_text(STAN)
+        model, began = cmdstanpy.CmdStanModel(stan_file=source), time.perf_counter()
+        data = {"days": DAYS[1:], "in_bed": IN_BED}
+        found = model.sample(data, parallel_chains=1, seed=1, show_progress=False)
+        seconds = time.perf_counter() - began
+        return {"seconds": seconds / found.summary()["ESS_bulk"].iloc[1:].min()}

@@ -50,8 +50,9 @@ def solving():
     beside("One SIR run, 161 outputs", "solving", ["kermack_one"], ["odeint_one"], ["heyoka_one"])
     peers = ["odeint_one"], ["heyoka_many"], ["diffrax_many"]
     beside("10,240 SIR runs, each", "solving", ["kermack_many", 1], *peers)
+    beside("The same at the default tolerance", "solving", ["kermack_default"], ["heyoka_default"])
     beside(
-        "The same on two cores, and on one",
+        "The first on two cores, and on one",
         "solving",
         ["kermack_many", 2],
         ["kermack_many", 1],
@@ -95,7 +96,7 @@ def fitting():
         ["kermack_fit"],
         ["nelder_mead_fit"],
     )
-    peers = ["emcee_posterior"], ["numpyro_posterior"]
+    peers = ["emcee_posterior"], ["numpyro_posterior"], ["cmdstan_posterior"]
     beside(
         "Boarding school, an effective posterior draw",
         "fitting",
@@ -121,7 +122,6 @@ def waiting():
     beside(
         "import kermack, with Python's own start", "waiting", ["process", "-c", "import kermack"]
     )
-    beside("The compile before the first fit", "waiting", ["first_compile"], rounds=1)
     beside(
         "analyze, the slowest built-in model, whole process",
         "waiting",
@@ -129,6 +129,28 @@ def waiting():
         rounds=1,
     )
     beside("A slider's request, median", "waiting", ["slider"], threads=2)
+
+
+def hard():
+    for title, name in (
+        ("The README's first fit, with its compile", "first_fit"),
+        ("A later first use of a kernel", "later_kernels"),
+        ("analyze, stiff or near R0 = 1, whole process", "awkward_analysis"),
+        ("sepiar on Italy with every rate free", "hopeless_fit"),
+    ):
+        beside(title, "hard_work", [name], threads=2, rounds=1)
+
+
+def regions():
+    work = ["regions_fitted"]
+    beside(
+        "200 regions with verdicts, on two cores and one",
+        "hard_work",
+        work,
+        work,
+        threads=2,
+        rounds=1,
+    )
 
 
 def reading():
@@ -147,15 +169,34 @@ def reading():
 def scaling():
     sizes = {"outputs": 100_000, "runs": 10_240, "sweep": 100_000, "chance": 10_000, "regions": 10}
     print("Ten times the size")
-    for what, size in sizes.items():
-        usual = show(f"{what}, {size:,}", measure("waiting", "scaled", what, size))
-        show(f"{what}, {10 * size:,}", measure("waiting", "scaled", what, 10 * size), usual)
+    others = {"counts with a verdict": 100, "counts with chance": 100, "counts with a delay": 100}
+    others |= {
+        "particles": 10_000,
+        "regions forecast": 5,
+        "driver rows": 1000,
+        "Sobol points": 2048,
+    }
+    for module, own in (("waiting", sizes), ("hard_work", others)):
+        for what, size in own.items():
+            usual = show(f"{what}, {size:,}", measure(module, "scaled", what, size))
+            show(f"{what}, {10 * size:,}", measure(module, "scaled", what, 10 * size), usual)
 
 
 if __name__ == "__main__":
     sections = {
         f.__name__: f
-        for f in (solving, groups, chance, fitting, filtering, waiting, reading, scaling)
+        for f in (
+            solving,
+            groups,
+            chance,
+            fitting,
+            filtering,
+            waiting,
+            hard,
+            regions,
+            reading,
+            scaling,
+        )
     }
     print(
         f"Python {platform.python_version()} on {platform.machine()}. × is the time against "

@@ -8,6 +8,7 @@ from timing import best, loosest
 
 N, GAMMA, SIGMA = 1000.0, 0.1, 0.25
 START, TIMES = np.array([N - 1, 1, 0]), np.arange(161.0)
+WIDE_START = np.array([1e6 - 10, 10, 0])
 RUNS, LIMIT = 10_240, 1e-7
 BETAS = np.random.default_rng(0).uniform(0.2, 0.4, RUNS)
 FEW = BETAS[:64].tolist()
@@ -220,3 +221,54 @@ def heyoka_groups(width):
         return lambda: _heyoka_runs(integrator, start, FEW[:4])
 
     return _timed_groups(width, solver_for)
+
+
+def _wide_ensemble():
+    rng = np.random.default_rng(0)
+    return rng.uniform(0.3, 0.6, RUNS), rng.uniform(0.08, 0.2, RUNS)
+
+
+def _wide_error(found):
+    def wide(y, t, beta, gamma):
+        new = beta * y[0] * y[1] / 1e6
+        return -new, new - gamma * y[1], gamma * y[1]
+
+    pairs = np.transpose(_wide_ensemble())[: len(found)]
+    exact = [odeint(wide, WIDE_START, TIMES, tuple(p), rtol=1e-13, atol=1e-12) for p in pairs]
+    return np.abs(found[..., :3] - exact).max() / 1e6
+
+
+def kermack_default():
+    import kermack as km
+
+    sir, over = (
+        km.model("sir", N=1e6, I=10),
+        dict(zip(("beta", "gamma"), _wide_ensemble(), strict=True)),
+    )
+
+    def run():
+        return km.simulate(sir, until=160, over=over, workers=1).values
+
+    return {"seconds": best(run) / RUNS, "error": _wide_error(run()[:64])}
+
+
+def heyoka_default():
+    import heyoka as hy
+
+    s, i, r = hy.make_vars("s", "i", "r")
+    new, old = hy.par[0] * s * i / 1e6, hy.par[1] * i
+    start, grid = (np.repeat(x[:, None], 8, axis=1) for x in (WIDE_START, TIMES))
+    integrator = hy.taylor_adaptive_batch(
+        [(s, -new), (i, new - old), (r, old)], start, tol=1e-8, pars=np.ones((2, 8))
+    )
+    batches = np.reshape(_wide_ensemble(), (2, -1, 8)).swapaxes(0, 1)
+
+    def run():
+        found = np.empty((len(batches), len(TIMES), 3, 8))
+        for k, rates in enumerate(batches):
+            integrator.set_time(0.0)
+            integrator.state[:], integrator.pars[:] = start, rates
+            found[k] = integrator.propagate_grid(grid)[-1]
+        return found[:8].transpose(0, 3, 1, 2).reshape(-1, len(TIMES), 3)
+
+    return {"seconds": best(run) / RUNS, "error": _wide_error(run())}

@@ -6,7 +6,6 @@ import os
 import statistics
 import subprocess
 import sys
-import tempfile
 import time
 from pathlib import Path
 
@@ -40,15 +39,10 @@ def plain_script():
     from importlib import resources
 
     return process(
-        "-c", PLAIN_SCRIPT, str(resources.files("kermack") / "data/sets/boarding-school.csv")
+        "-c",
+        PLAIN_SCRIPT,
+        str(resources.files("kermack") / "data/formats/sets/boarding-school.csv"),
     )
-
-
-def first_compile():
-    with tempfile.TemporaryDirectory() as folder:
-        began = time.perf_counter()
-        _python(*FIT, KERMACK_CACHE_DIR=folder)
-        return {"seconds": time.perf_counter() - began - process(*FIT)["seconds"], "child": True}
 
 
 def slowest_analysis():

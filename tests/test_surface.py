@@ -55,5 +55,11 @@ def test_no_files_import_each_other_in_a_circle():
     graph = {name: set(imports_of(path, modules)) for name, path in modules.items()}
     with pytest.raises(graphlib.CycleError):
         graphlib.TopologicalSorter(graph).prepare()
-    graph["kermack.result"].remove("kermack.views.text")  # by which a result prints itself
+    # By these a result or a model shows itself.
+    graph["kermack.result"] -= {
+        "kermack.views.text",
+        "kermack.views.notebook",
+        "kermack.verbs.plot",
+    }
+    graph["kermack.language.model"].remove("kermack.views.notebook")
     graphlib.TopologicalSorter(graph).prepare()

@@ -151,7 +151,7 @@ def in_r(frame, path):
     import rdata
 
     days = frame.assign(date=(frame["date"] - pd.Timestamp(0)).dt.days.astype(float))
-    data = rdata.conversion.convert_python_to_r_data(days.astype({"place": "string"}))
+    data = rdata.conversion.convert_python_to_r_data(days.astype({"place": "category"}))
     data.object.value[
         0
     ].attributes = rdata.conversion.to_r.ConverterFromPythonToR().convert_to_r_attributes(
@@ -192,3 +192,57 @@ def test_a_zip_of_several_tables_asks_which(write):
     with pytest.raises(km.InputError, match=r"a\.csv or b\.csv"):
         km.read(path)
     assert rows(path, sheet="b.csv") == [[1, 5], [2, 6]]
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "expected"),
+    [
+        ("years,month,day,day_index,n\n1853,8,15,11,2\n1853,8,16,12,3", {}, "1853-08-16"),
+        (
+            "year,week,yrwk,date,n\n2020,9,2020-09,2020-02-29,1\n2020,9,2020-09,2020-03-01,1\n2020,10,2020-10,2020-03-02,1",
+            {},
+            "2020-03-02",
+        ),
+        ("year,date,n\n2023,31 Dec,1\n2024,1 Jan,2", {}, "2024-01-01"),
+        (
+            "date,n\n" + "".join(f"{d} {m},1\n" for m in ("Jan", "Sep") for d in (10, 11, 12, 13)),
+            {"year": 2023},
+            "2023-09-13",
+        ),
+        ("place,SE7,SE8,SE9\nA,1,2,3", {"year": 2020}, "2020-02-29"),
+        ("year,month,day,n\n2023,December,30,1\n,,31,1\n2024,January,1,1\n,,2,1", {}, "2024-01-02"),
+    ],
+)
+def test_the_last_time_of_files_like_agencies_own(text, options, expected, write):
+    assert rows(write(text), **options)[-1][0] == expected
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        (
+            "year,age_group,n\n"
+            + "".join(f"{y},{a},5\n" for y in (2019, 2020) for a in range(1, 13)),
+            "differ in 'age_group'",
+        ),
+        (
+            "year,week,n\n2022,50,1\n2022,51,1\n2022,52,1\n2022,1,1\n2022,2,1",
+            "not those of the weeks",
+        ),
+        ("year,week,n\n1994,50,1\n1994,51,1\n1995,52,1\n1995,1,1", "not those of the weeks"),
+    ],
+)
+def test_what_only_looks_like_a_calendar_is_refused(text, words, write):
+    with pytest.raises(km.InputError, match=words):
+        km.read(write(text))
+
+
+def test_one_label_above_blanks_is_no_pattern(write):
+    text = "status,day,n\nestimated,1,3\n,2,5\n,3,9\n"
+    assert rows(write(text), where="status=estimated") == [[1, 3]]
+
+
+def test_periods_in_parquet_are_their_last_days(tmp_path):
+    months = pd.period_range("2023-01", periods=3, freq="M")
+    pd.DataFrame({"month": months, "n": [1, 2, 3]}).to_parquet(tmp_path / "months.parquet")
+    assert rows(tmp_path / "months.parquet")[1] == ["2023-02-28", 2]

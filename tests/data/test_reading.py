@@ -186,8 +186,8 @@ def test_corrections_keep_the_total_and_name_their_rows(write):
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        ("date,n\n03/04/2020,1\n04/04/2020,2", "--date-format day-first"),
-        ("day,n\n1,1.234\n2,2.345", "--decimal"),
+        ("date,n\n03/04/2020,1\n04/04/2020,2", "date_format='day-first'"),
+        ("day,n\n1,1.234\n2,2.345", "decimal='point'"),
         ("onset,report,n\n2020-01-01,2020-01-03,1\n2020-01-02,2020-01-09,2", "'onset' or 'report'"),
         ("day,sex,n\n1,f,1\n1,m,2\n2,f,3\n2,m,4", "'sex' ('f' and 'm')"),
         ("day,n\n1,2\n2,3\n3,1O\n4,5", "line 4, column 'n': '1O' is not a number"),

@@ -233,7 +233,7 @@ def test_an_unstable_step_is_reported_with_one_that_works():
     sir = km.model("sir", N=1000, I=1, beta=3, gamma=1)
     with pytest.raises(km.ComputationError, match="unstable") as error:
         km.simulate(sir, until=30, solver="ab5", step=0.5)
-    step = float(str(error.value).split("--step ")[1].split()[0])
+    step = float(str(error.value).split("step=")[1].split()[0])
     found = km.simulate(sir, until=30, solver="ab5", step=step).values
     assert found == pytest.approx(km.simulate(sir, until=30).values, abs=1)
 
@@ -245,8 +245,8 @@ def test_an_unstable_step_is_reported_with_one_that_works():
         ({"until": -1}, "after the start"),
         ({"runs": 5}, "stochastic"),
         ({"seed": 1}, "stochastic"),
-        ({"step": 0.1}, "needs --solver"),
-        ({"solver": "ab2"}, "Add --step"),
+        ({"step": 0.1}, "needs `solver`"),
+        ({"solver": "ab2"}, "Add `step`"),
         ({"dynamics": "discrete", "every": 0.5}, "whole number of steps"),
         ({"over": {"gama": [1]}}, "Did you mean 'gamma'"),
         ({"over": {"gamma": [1, -1]}}, "in run 2"),

@@ -81,7 +81,7 @@ def test_required_horizons_and_locations(tmp_path):
         ("2025-08-31", {}, {}, "no round after"),
         ("2024-09-01", {"target": "ARI"}, {}, "one of those.*'ILI'"),
         ("2024-09-01", {"format": "hubverse"}, {}, "Keep one"),
-        ("2024-09-01", {}, {"age": optional(["young", "old"])}, "--where age=young"),
+        ("2024-09-01", {}, {"age": optional(["young", "old"])}, "where='age=young'"),
         ("2024-09-01", {}, {"location": optional(["FR", "IT"])}, "locations are FR and IT"),
     ],
 )

@@ -35,5 +35,5 @@ def test_finished_regions_are_kept_after_ctrl_c(monkeypatch):
 
 
 def test_a_value_is_not_given_by_both_a_setting_and_a_column():
-    with pytest.raises(km.InputError, match="--set-from gives it another"):
+    with pytest.raises(km.InputError, match="`set_from` gives it another"):
         km.fit("seir", REGIONS, N=2.4e6, **IN_THE_NORTH, set_from="N=population")

@@ -47,7 +47,7 @@ def test_a_change_and_its_time_are_recovered():
 
 def test_a_bare_time_with_dated_data_needs_a_start():
     data = pd.DataFrame({"date": pd.date_range("2020-01-01", periods=9), "n": range(9)})
-    with pytest.raises(km.InputError, match="--start 2019-12-31"):
+    with pytest.raises(km.InputError, match="start='2019-12-31'"):
         km.fit("sir", data, "beta = a, b from 4", N=1e3, incidence="n")
 
 

@@ -128,7 +128,7 @@ def test_the_new_words_are_still_names():
         ("beta = 0.5 every 7", "repeats a schedule"),
         ("beta = 0.5, 0.2 from 9 every 7", "between those two"),
         ("S -> R by 5 on 1 every 0", "above 0"),
-        ("S[a] -> S[b] at S[a]", "--contact-matrix"),
+        ("S[a] -> S[b] at S[a]", "`contact_matrix`"),
         ("I -> R at 0.1 * (R - I - 1)", "negative"),
     ],
 )

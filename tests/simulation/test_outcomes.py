@@ -75,7 +75,7 @@ def test_outcomes_from_a_fit_have_intervals(dynamics):
         I=1,
         mu=0.02,
         prevalence="in_bed",
-        through=6,
+        through=9,
         dynamics=dynamics,
         **({"likelihood": "linear-noise"} if dynamics != "ode" else {}),
     )

@@ -40,7 +40,7 @@ def test_scenarios_from_a_fit_share_their_draws():
 
 def test_an_endemic_model_needs_an_end_for_its_totals():
     sis = km.model("sis", N=100, I=1, beta=1, gamma=0.5)
-    with pytest.raises(km.InputError, match="--until"):
+    with pytest.raises(km.InputError, match="`until`"):
         km.scenarios(sis, scenario="a: beta=2")
     assert np.isnan(
         km.sweep(sis, range={"beta": [0.1, 1]}).outcomes["total_infected"]

@@ -204,7 +204,7 @@ def test_bad_sizes_and_rates_are_named(dynamics):
 
 
 def test_billions_of_events_are_refused_beforehand():
-    with pytest.raises(km.InputError, match=r"events.*--dynamics binomial"):
+    with pytest.raises(km.InputError, match=r"events.*dynamics='binomial'"):
         km.simulate("sir", N=8e9, I=10, R0=3, gamma=0.2, dynamics="gillespie")
 
 

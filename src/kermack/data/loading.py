@@ -132,6 +132,8 @@ def _timed(table: Table, time: Time, selection: Selection) -> tuple[Counts, str 
     names = " and ".join(table.header[k] for k in time.columns)
     facts = {**table.sheet.facts, "time_column": names}
     facts |= {"region": selection.where[0][1]} if selection.where else {}
+    first = dates.date_of(found.times[0]) if selection.year and selection.where else None
+    notes = [f"--year is that of the first row that is kept, {first:%Y-%m-%d}."] if first else []
     counts = Counts(
         table.sheet.name,
         times=found.times,
@@ -139,7 +141,7 @@ def _timed(table: Table, time: Time, selection: Selection) -> tuple[Counts, str 
         dated=found.dated,
         unit=found.unit,
         facts=facts,
-        notes=(*table.sheet.notes, *table.notes, *found.notes),
+        notes=(*table.sheet.notes, *table.notes, *found.notes, *notes),
         sources=table.sheet.sources,
         week_system=found.week_system or selection.week_system,
         gap_rule=selection.gaps,

@@ -5,13 +5,13 @@ from __future__ import annotations
 import itertools
 import re
 from collections import Counter
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from kermack.data import dates, timeline, yearless
-from kermack.data.cells import Cell, as_text, fold, shown
+from kermack.data.cells import Cell, as_text, fold, shown, words
 from kermack.data.formats.table import Table
 from kermack.data.selection import Selection
 from kermack.data.timeline import Timeline, meaning
@@ -30,12 +30,17 @@ _FORMS = (
     ("week",),
     ("month",),
 )
+_EUROPEAN_WEEK = "woche|semain|settiman|veck|viikko|tyden|tydzien|tyzden|^uge|^uke"
 _STEMS = {  # that may be part of a longer header, such as weekofyear
-    "week": "week|woche|seman|semain|settiman|veck|viikko|tyden|tydzien|tyzden|^uge|^uke|^se$",
+    "week": f"week|seman|^se$|{_EUROPEAN_WEEK}",
     "month": "month|monat|manad|maned|mesic|miesiac|mesiac|kuukausi",
     "day of the year": "dayofyear|yday|^doy$",
     "year": "year|jahr|^a?ar$|^rok$|vuosi",
 }
+_GROUPS = re.compile(
+    "age|alter|edad|eta|idade|ika|alder|.*(group|grupp?[eo]|ryhma)|district|distrito|region|zone|area|"
+    "county|ward|site|class|code|id|quarter|q"
+)
 _SAMPLE = 200  # rows by which a column is ruled out
 _MOST_CANDIDATES = 4  # columns for one part
 
@@ -59,6 +64,11 @@ def _hinted(header: str) -> str | None:
     return next(stems, kind) if kind in (None, "day") else "day" if kind == "date" else kind
 
 
+def is_group(header: str) -> bool:
+    """Whether it names something that is numbered and is no time, such as an age or a district."""
+    return any(_GROUPS.fullmatch(word) for word in words(header))
+
+
 def _fits(table: Table, column: int, part: str) -> bool:
     low, high = _RANGES[part]
     sample = table.rows[:: max(1, len(table.rows) // _SAMPLE)]
@@ -74,7 +84,8 @@ def by_headers(table: Table, selection: Selection) -> Time | None:
     """Columns whose headers say nothing but which part they are."""
     kinds = {k: meaning(name, strictly=True) for k, name in enumerate(table.header)}
     kinds = {k: "day" if kind == "date" else kind for k, kind in kinds.items()}
-    parts = {kind: k for k, kind in kinds.items() if kind in _RANGES and _fits(table, k, kind)}
+    wordiest_first = sorted(kinds, key=lambda k: -len(words(table.header[k])))  # such as day_index
+    parts = {p: k for k in wordiest_first if (p := kinds[k]) in _RANGES and _fits(table, k, str(p))}
     for form in _forms(selection):
         if set(form) <= set(parts) and ("year" in form or selection.year):
             return Time(tuple(parts[part] for part in form), form)
@@ -83,7 +94,7 @@ def by_headers(table: Table, selection: Selection) -> Time | None:
 
 def by_values(table: Table, selection: Selection, counts: Collection[int]) -> list[Time]:
     """Columns that together step like a calendar, the finest first."""
-    free = [k for k in range(len(table.header)) if k not in counts]
+    free = [k for k, name in enumerate(table.header) if k not in counts and not is_group(name)]
     free.sort(key=lambda k: _hinted(table.header[k]) is None)
     candidates = {
         part: list(itertools.islice(_candidates(table, free, part), _MOST_CANDIDATES))
@@ -163,6 +174,9 @@ def as_named(table: Table, names: Sequence[str], selection: Selection) -> Time:
     forms = [form for form in _FORMS if len(form) == len(columns)]
     forms = [form for form in forms if ("year" in form) != bool(selection.year)]
     forms = [form for form in forms if stated not in ("week", "month") or form[-1] == stated]
+    forms = (
+        [] if any(re.match("quart|trimest|q$", fold(table.header[k])) for k in columns) else forms
+    )
     for order in itertools.permutations(columns) if forms else ():
         fitting = [
             Time(order, form)
@@ -182,7 +196,8 @@ def as_named(table: Table, names: Sequence[str], selection: Selection) -> Time:
             )
     raise InputError(
         f"--time {','.join(names)} does not fit {table.sheet.name}. Several columns are a year and "
-        "its week or month; a year, month and day; or with --year a month and day."
+        "its week or month; a year, month and day; or with --year a month and day. Years are "
+        "from 1500 to 2200, and quarters are not read."
     )
 
 
@@ -211,14 +226,17 @@ def read_parts(table: Table, time: Time, selection: Selection) -> Timeline:
         raise InputError("--date-format cannot apply, since the year has a column of its own.")
     rows = []
     for k, row in enumerate(table.rows):
-        found = [number for j in time.columns if (number := whole(row[j])) is not None]
-        if len(found) < len(time.columns):
-            raise InputError(f"{place(k)}: this row lacks a part of its time. Fill it in.")
-        rows.append(tuple(found))
+        for j in (j for j in time.columns if whole(row[j]) is None):
+            raise InputError(f"{table.place(k, j)}: this row lacks a part of its time. Fill it in.")
+        rows.append(tuple(whole(row[j]) or 0 for j in time.columns))
     rows = _with_years(table, time, rows, selection.year)
+    if time.form == ("year", "week"):
+        _check_turns(rows, place)
     pairs = [(parts[0], parts[1]) for parts in rows]
     if time.form[-1] == "week":
-        return timeline.weeks(pairs, table.header[time.columns[-1]], selection, "mmwr", place)
+        header = table.header[time.columns[-1]]
+        usual = "iso" if re.search(_EUROPEAN_WEEK, fold(header)) else "mmwr"
+        return timeline.weeks(pairs, header, selection, usual, place)
     if time.form[-1] == "month":
         return timeline.months(pairs, place)
     if time.form[-1] == "day":
@@ -228,6 +246,26 @@ def read_parts(table: Table, time: Time, selection: Selection) -> Timeline:
     if None in days:
         raise InputError(f"{place(days.index(None))}: this is not a real date. Correct it.")
     return Timeline(np.array(days, float), True, "day")
+
+
+def _check_turns(rows: Sequence[Parts], place: Callable[[int], str]) -> None:
+    """Some files give a week the year of its first day, or of its season, and not its own."""
+    for k, ((year, week), (next_year, next_week)) in enumerate(itertools.pairwise(rows), 1):
+        runs_on = k > 1 and rows[k - 2][1] == week - 1
+        stays = week >= 52 and next_week == 1 and next_year == year
+        is_early = next_week == week + 1 and next_year == year + 1
+        if runs_on and (stays or is_early) and not _starts_anew(rows, k):
+            raise InputError(
+                f"{place(k)}: week {next_week} of {next_year} follows week {week} of {year}, so "
+                "the years are not those of the weeks. Correct them, or name the week alone with "
+                "--time and give the first row's year with --year."
+            )
+
+
+def _starts_anew(rows: Sequence[Parts], position: int) -> bool:
+    """As each region's rows do, though not always from the same week."""
+    earlier, later = set(rows[:position]), rows[position : position + 52]
+    return 2 * sum(parts in earlier for parts in later) > len(later)
 
 
 def _with_years(table: Table, time: Time, rows: list[Parts], year: int | None) -> list[Parts]:

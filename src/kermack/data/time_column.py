@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from kermack.data import split_time, timeline, yearless
+from kermack.data import dates, split_time, timeline, yearless
 from kermack.data.cells import Cell, as_text, is_missing, shown, words
 from kermack.data.formats.layout import is_date
 from kermack.data.formats.table import Table, matching
@@ -96,11 +96,13 @@ def find_time(table: Table, selection: Selection, counts: Collection[int]) -> Ti
     varying = [k for k in dated if len(set(filled[k])) > 1 and k not in parts]
     named = [k for k in timelike if kinds[k] and len(set(filled[k])) > 1]
     counted_on = [k for k in named if k not in parts and _is_in_order(filled[k])]
+    varying = _daily_among(varying, filled)
     if not varying and (finest := _finest(split, [] if counted_on else turning)):
         return finest
     if not varying and counted_on and turning:
         named = counted_on
     unnamed = [k for k in timelike[:1] if k == free[0] and _is_in_order(filled[k])]
+    unnamed = [k for k in unnamed if not split_time.is_group(table.header[k])]
     if selection.year:
         unnamed = [k for k in timelike[:1] if mostly(k, yearless.could_be)]
     others = [k for k in free if kinds[k] and kinds[k] != "year"]
@@ -120,6 +122,14 @@ def find_time(table: Table, selection: Selection, counts: Collection[int]) -> Ti
     return Time((max(candidates, key=lambda k: isinstance(filled[k][0], dt.datetime)),))
 
 
+def _daily_among(columns: Sequence[int], filled: dict[int, list[Cell]]) -> list[int]:
+    """Days go before the weeks or months that they lie in."""
+    forms = {k: getattr(dates.spelling(as_text(filled[k][0])), "form", "date") for k in columns}
+    days = [k for k in columns if forms[k] not in ("week", "month", "pair")]
+    counts = {k: len(set(filled[k])) for k in columns}
+    return [k for k in columns if k in days or all(counts[k] >= counts[j] for j in days)]
+
+
 def _finest(by_headers: Time | None, by_values: Sequence[Time]) -> Time | None:
     """The headers decide, unless the values show a part that they leave out."""
     finer = [
@@ -137,6 +147,12 @@ def _as_named(table: Table, selection: Selection, counts: Collection[int]) -> Ti
         return split_time.as_named(table, parts, selection)
     chosen = table.find(name, "--time")
     split = split_time.by_headers(table, selection)
+    if (
+        selection.year
+        and meaning(name) in ("week", "month")
+        and not (split and split.form[-1] == "day")
+    ):
+        return Time((chosen,), (str(meaning(name)),))
     if split and chosen in split.columns and split.form[split.columns.index(chosen)] != "year":
         return split
     if not _is_spelled_date(table.rows[0][chosen]):

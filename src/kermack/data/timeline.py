@@ -7,6 +7,7 @@ import re
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -67,6 +68,7 @@ _ISO_WORDS = frozenset(
 _MMWR_WORDS = frozenset(["mmwr", "mmwrweek", "cdc", "epi", "epiweek"])
 _FORMATS = (*dates.ORDERS, "week", "month", "serial", "number")
 _SERIAL_ORIGIN, _UNIX_ORIGIN = dt.date(1899, 12, 30).toordinal(), dt.date(1970, 1, 1).toordinal()
+_SHORT_FOR_WEEK = ("w", "W", "SE", "EW")
 _NUMBERED = re.compile(r"([^\W\d_]+)[ ._]?(\d+)")
 
 
@@ -100,7 +102,7 @@ def is_time(cell: Cell, selection: Selection) -> bool:
     if yearless.could_be(cell) if selection.year else yearless.is_plainly(cell):
         return True
     if isinstance(cell, str) and (numbered := _NUMBERED.fullmatch(cell)):
-        return numbered[1] in "wW" or meaning(numbered[1].lower()) is not None
+        return numbered[1] in _SHORT_FOR_WEEK or meaning(numbered[1].lower()) is not None
     return not isinstance(cell, str)
 
 
@@ -137,8 +139,12 @@ def read_times(table: Table, column: int, selection: Selection) -> Timeline:
                 "unusual spelling, give a pattern such as --date-format %d.%m.%Y."
             )
     header = table.header[column]
-    if selection.year:
-        return _in_the_year(table, column, selection.year, stated)
+    if selection.year and all(
+        _NUMBERED.fullmatch(as_text(c)) and not yearless.could_be(c) for c in distinct
+    ):
+        return _numbered_in_the_year(table, column, selection)
+    if selection.year or (_year_column(table) and all(map(yearless.is_plainly, distinct))):
+        return _in_the_year(table, column, selection)
     _refuse_yearless(distinct, header, stated, place)
     if stated and "%" in stated:
         found = _patterned(distinct, stated, place)
@@ -178,8 +184,35 @@ def _refuse_yearless(
         )
 
 
-def _in_the_year(table: Table, column: int, year: int, stated: str | None) -> Timeline:
-    cells = table.cells(column)
+def _numbered_in_the_year(table: Table, column: int, selection: Selection) -> Timeline:
+    """Such as 'Week 3', which a wide table has for headers."""
+    values, unit = _plain_numbers(table, column, selection)
+    if unit not in ("week", "month") or selection.year is None:
+        raise InputError(
+            f"{table.place(0, column)}: these are numbered days, which take no --year."
+        )
+    shares = (values / (53 if unit == "week" else 12)).tolist()
+    years = yearless.years_of(shares, selection.year, table, [column])
+    pairs, place = (
+        list(zip(years, map(int, values), strict=True)),
+        partial(table.place, column=column),
+    )
+    return weeks(pairs, "", selection, "mmwr", place) if unit == "week" else months(pairs, place)
+
+
+def _year_column(table: Table) -> list[int]:
+    """Each row's year, if a column has them."""
+    for k, name in enumerate(table.header):
+        texts = list(map(as_text, table.cells(k))) if meaning(name, strictly=True) == "year" else []
+        if texts and all(re.fullmatch(r"(1[5-9]|20)\d\d", text) for text in texts):
+            return list(map(int, texts))
+    return []
+
+
+def _in_the_year(table: Table, column: int, selection: Selection) -> Timeline:
+    cells, stated, years = table.cells(column), selection.date_format, _year_column(table)
+    if years and selection.year:
+        raise InputError(f"--year cannot apply, since {table.sheet.name} has a column of years.")
     if stated and "%" in stated and not re.search("%[YyGcx]", stated):
         found = [_by_pattern(cell, stated) for cell in cells]
         cells = [
@@ -189,7 +222,16 @@ def _in_the_year(table: Table, column: int, year: int, stated: str | None) -> Ti
     if stated not in (None, "day-first", "month-first"):
         raise InputError(f"--year is for days and months alone, and --date-format is {stated}.")
     pairs = yearless.months_and_days(cells, stated, lambda k: table.place(k, column))
-    return Timeline(np.array(yearless.days_of(pairs, year, table, [column]), float), True, "day")
+    shares = [yearless.share_of(pair) for pair in pairs]
+    if selection.year:
+        years = yearless.years_of(shares, selection.year, table, [column])
+    days = [yearless.day_in(year, *pair) for year, pair in zip(years, pairs, strict=True)]
+    if None in days:
+        k = days.index(None)
+        raise InputError(
+            f"{table.place(k, column)}: {years[k]} has no such day. Correct it, or --year."
+        )
+    return Timeline(np.array(days, float), True, "day")
 
 
 def _first_days_as_months(found: Timeline, header: str) -> Timeline:
@@ -239,7 +281,7 @@ def _plain_numbers(
     cells = table.cells(column)
     numbered = [_NUMBERED.fullmatch(cell) if isinstance(cell, str) else None for cell in cells]
     if numbered[0] and all(numbered):
-        unit = "week" if numbered[0][1] in "wW" else meaning(numbered[0][1])
+        unit = "week" if numbered[0][1] in _SHORT_FOR_WEEK else meaning(numbered[0][1])
         return np.array([float(found[2]) for found in numbered if found]), unit
     mark = selection.decimal or ("." if table.sheet.facts.get("separator") == "comma" else None)
     return table.numbers(column, mark)[0], None

@@ -21,6 +21,7 @@ MonthDay = tuple[int, int]
 
 _ORDERS = ("day-first", "month-first")
 _LEAP_YEAR = 2000
+_LEAN = 0.35  # of a year: a step against the order of the rows is under two months
 
 
 @lru_cache(maxsize=4096)
@@ -113,19 +114,23 @@ def _shortest_way(choices: Sequence[Sequence[MonthDay]]) -> list[MonthDay]:
 
 
 def years_of(shares: Sequence[float], first: int, table: Table, time: Sequence[int]) -> list[int]:
-    """Each row's year, from how far through a year it is: the one that is nearest the row before.
+    """Each row's year, from how far through a year it is.
 
-    A file may give one region after another, each from the same start.
+    Rows in order go on in their direction, and others take the year that is nearest the row
+    before. A file may give one region after another, each from about the same start.
     """
-    starts, years = _new_blocks(table, time), [first]
-    for k, (before, share) in enumerate(itertools.pairwise(shares), 1):
-        from_first, from_before = share - shares[0], share - before
-        if k in starts and abs(from_first - round(from_first)) < abs(
-            from_before - round(from_before)
-        ):
+    starts, moves = _new_blocks(table, time), [b - a for a, b in itertools.pairwise(shares)]
+    nearest = [move - round(move) for k, move in enumerate(moves, 1) if k not in starts and move]
+    forwards = sum(move > 0 for move in nearest) / max(len(nearest), 1)
+    lean = _LEAN if forwards > 0.8 else -_LEAN if forwards < 0.2 else 0.0
+    years = [first]
+    for k, move in enumerate(moves, 1):
+        from_first = shares[k] - shares[0]
+        is_anew = abs(from_first - round(from_first)) < abs(move - round(move))
+        if k in starts and (is_anew or abs(move - round(move)) > 0.04):
             years.append(first - round(from_first))
         else:
-            years.append(years[-1] - round(from_before))
+            years.append(years[-1] - round(move - lean))
     return years
 
 
@@ -141,13 +146,5 @@ def _new_blocks(table: Table, time: Sequence[int]) -> set[int]:
     return found
 
 
-def days_of(found: Sequence[MonthDay], year: int, table: Table, time: Sequence[int]) -> list[int]:
-    shares = [(month - 1 + day / 31) / 12 for month, day in found]
-    days = []
-    for k, own in enumerate(years_of(shares, year, table, time)):
-        if (day := day_in(own, *found[k])) is None:
-            raise InputError(
-                f"{table.place(k, time[-1])}: {own} has no such day. Correct it, or --year."
-            )
-        days.append(day)
-    return days
+def share_of(date: MonthDay) -> float:
+    return (date[0] - 1 + date[1] / 31) / 12

@@ -13,7 +13,8 @@ from kermack.forecasting.signs import WEEKS_AHEAD
 
 Array = np.ndarray
 
-_OF_THE_MODEL = 0.4  # its weight beside the trend
+_OF_THE_MODEL = 0.25  # its weight beside the trend
+_NARROWER = 0.9  # the mean of two forecasts errs less than either
 _LEAST_LEFT = 0.05  # of a pool, in the slowing of growth
 
 
@@ -66,7 +67,7 @@ def drawn_towards(counts: Array, outlook: Outlook | None, levels: Array) -> Arra
         return np.asarray(own)
     weeks = outlook.scale * counts.reshape(len(counts), -1, outlook.rows).sum(axis=2)
     weekly = np.log1p(np.quantile(weeks[:, :WEEKS_AHEAD], levels, axis=0, method="inverted_cdf").T)
-    theirs = trend.quantiles(outlook.centre, outlook.deviation, levels)[: len(weekly)]
+    theirs = trend.quantiles(outlook.centre, _NARROWER * outlook.deviation, levels)[: len(weekly)]
     shifts = (1 - _OF_THE_MODEL) * np.vstack([np.zeros(len(levels)), theirs - weekly])
     middles = np.r_[0, outlook.rows * np.arange(len(weekly)) + (outlook.rows + 1) / 2]
     rows = np.arange(1, len(own) + 1)

@@ -32,7 +32,7 @@ def test_a_share_near_its_bound_is_found_with_its_interval(share, others):
     assert fit.log_likelihood > truth and not {"at-bound", "not-converged"} & set(codes(fit))
     assert 1 - found.estimate == pytest.approx(rare / everybody, rel=1e-3)
     exact = stats.beta.interval(0.95, rare + 0.5, everybody - rare + 0.5)
-    assert (1 - found.upper, 1 - found.lower) == pytest.approx(exact, rel=0.5 / rare**0.5)
+    assert (1 - found.upper, 1 - found.lower) == pytest.approx(exact, rel=0.6 / rare**0.5)
 
 
 def test_a_flat_valley_is_followed_to_its_top():

@@ -96,7 +96,7 @@ def test_scenarios_go_on_from_the_last_count(early):
     from_start = km.scenarios(early, scenario="stop: beta = 0", dynamics="ode").table
     assert from_start["total_infected"][1] == pytest.approx(1)
     for past in ("R = 100", "S -> R by 100 on 2"):
-        with pytest.raises(km.InputError, match="--dynamics ode"):
+        with pytest.raises(km.InputError, match="dynamics='ode'"):
             km.scenarios(early, scenario=f"late: {past}")
 
 
@@ -123,7 +123,7 @@ def test_very_few_cases_put_the_approximation_in_doubt():
 
 
 def test_lost_particles_name_the_count():
-    with pytest.raises(km.ComputationError, match=r"'in_bed' is 25 at day 3\. Raise --particles"):
+    with pytest.raises(km.ComputationError, match=r"'in_bed' is 25 at day 3\. Raise `particles`"):
         km.fit(
             "sir", "boarding-school", **BY_CHANCE, beta=0.3, gamma=0.5, noise="none", particles=20
         )

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import warnings
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from importlib import import_module
 from typing import Any
@@ -82,6 +82,12 @@ def from_parquet(raw: bytes, name: str) -> Sheet:
     check_size(max(stored, _BYTES_A_CELL * facts.num_rows * len(header)), name)
     check_shape(1, len(header), name)
 
+    if b'"period[' in (file.schema_arrow.metadata or {}).get(b"pandas", b""):
+        with _reading(name, "a Parquet file"):  # only pandas knows what the numbers of periods mean
+            return _of_file(
+                import_module("pandas").read_parquet(io.BytesIO(raw)), name, {"format": "Parquet"}
+            )
+
     def body(column: int = 0, keep: Callable[[Any], bool] | None = None) -> Iterator[Any]:
         first = 1
         with _reading(name, "a Parquet file"):
@@ -121,6 +127,9 @@ def from_r(raw: bytes, name: str, chosen: Any) -> Sheet:
     with _reading(name, "an R data file"), warnings.catch_warnings(action="ignore"):
         parsed = rdata.parser.parse_data(raw, extension=".rda" if raw[:2] == b"RD" else ".rds")
         held = rdata.conversion.convert(parsed, classes, default_encoding="utf-8")
+    if isinstance(held, dict) and raw[:2] != b"RD":  # a list may be one of columns
+        with suppress(TypeError, ValueError):
+            held = pd.DataFrame(held)
     objects = held if isinstance(held, dict) else {name: held}
     tables = {str(k): v for k, v in objects.items() if isinstance(v, pd.DataFrame | pd.Series)}
     if not tables:
@@ -142,7 +151,11 @@ def _r_times(seconds: Any, attributes: Any) -> Any:
     """On the clock of their own time zone, whose midnight may be another day in UTC."""
     import pandas as pd
 
-    zone = str(next(iter(attributes.get("tzone", ())), "")) or "UTC"
+    zone = str(next(iter(attributes.get("tzone", ())), ""))
+    if not zone:  # the writer's own, which the file does not name: round to its midnights
+        hours = pd.Series(seconds).dropna() % 86400 / 3600
+        are_midnights = hours.max() - hours.min() <= 1 and hours.min() > 10
+        zone, seconds = "UTC", seconds + 14 * 3600 * are_midnights
     return pd.to_datetime(seconds, unit="s", utc=True).tz_convert(zone).tz_localize(None).to_numpy()
 
 

@@ -7,12 +7,14 @@ import re
 from collections.abc import Collection, Iterable, Iterator, Sequence
 from dataclasses import replace
 
+from kermack.data import dates
 from kermack.data.cells import Cell, as_text, clean, shown
 from kermack.data.formats import layout
 from kermack.data.formats.sheet import Row, Sheet
 from kermack.data.numbers import is_number
 
 _HEAD = 150  # rows that rule most columns out
+_ANOTHER = "\0"  # a label that may follow them
 _LEADING = 3  # columns, among which a time may be written once
 
 
@@ -33,7 +35,8 @@ def filled_down(
         or (k in named and not is_number(cell))
         or (k < _LEADING and k not in named and _is_time(cell, is_first=k == 0))
     ]
-    columns = [k for k in columns if _is_written_once(head, k) and _is_written_once(body(), k)]
+    columns = [k for k in columns if _is_written_once([*head, [_ANOTHER] * (k + 1)], k)]
+    columns = [k for k in columns if _is_written_once(body(), k)]
     if not columns:
         return sheet
 
@@ -61,6 +64,8 @@ def _has_counts(row: Row) -> bool:
 
 
 def _is_time(cell: Cell, is_first: bool) -> bool:
+    if dates.month_number(as_text(cell)):
+        return True
     is_year = re.fullmatch(r"(1[6-9]|20)\d\d", as_text(cell)) is not None
     return layout.is_date(cell) or (is_year and is_first)
 
@@ -80,4 +85,4 @@ def _is_written_once(rows: Iterable[Row], column: int) -> bool:
             return False
         runs[-1] += 1
     is_regular = len(set(labels)) == len(labels) or len(set(runs[:-1])) == 1
-    return is_regular and 2 * sum(run > 1 for run in runs) >= len(runs)
+    return is_regular and len(set(labels)) > 1 and 2 * sum(run > 1 for run in runs) >= len(runs)

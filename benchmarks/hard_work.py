@@ -1,0 +1,139 @@
+"""The longest waits, and each capability at a given size."""
+
+import os
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from timing import best
+from waiting import FIT, _python
+
+ITALY = Path(__file__).parents[2] / "shared/data/surveillance/italy_dpc_nazionale.csv"
+AWKWARD = [
+    "seirs N=1e6 I=10 R0=2 sigma=1e4 gamma=0.2 omega=0.01",
+    "seir N=1e6 I=10 R0=2 sigma=1e5 gamma=0.2",
+    "sir-vital N=1e6 I=10 R0=0.99999999 gamma=0.2 mu=4e-5",
+    "sir-vital N=1e6 I=10 R0=1.0001 gamma=0.2 mu=4e-5",
+    "sirs N=1e6 I=10 R0=0.99999999 gamma=0.2 omega=0.01",
+    "seirs N=1e6 I=10 R0=1 sigma=0.3 gamma=0.2 omega=0.01",
+    "sepiar N=1e6 R0=2 sigma=1e3 kappa=0.5 p=0.6 q=0.5 delta=0.5 gamma=0.2 eta=0.2 omega=0.003",
+]
+SEIR = {"N": 1e6, "sigma": 0.3, "gamma": 0.2, "incidence": "n"}
+
+
+def _seconds(*words, **environment):
+    began = time.perf_counter()
+    _python(*words, **environment)
+    return time.perf_counter() - began
+
+
+def first_fit():
+    with tempfile.TemporaryDirectory() as folder:
+        return {"seconds": _seconds(*FIT, KERMACK_CACHE_DIR=folder), "child": True}
+
+
+def later_kernels():
+    """The longest that a first use takes beyond a second, once the README's fit has run."""
+    run = "-m kermack simulate sir N=99 beta=1 gamma=0.5"
+    uses = {
+        "one run": run.split(),
+        "steps": f"{run} --dynamics gillespie".split(),
+        "particles": [
+            *FIT,
+            "beta=1.9",
+            "gamma=0.5",
+            "--noise",
+            "poisson",
+            "--dynamics",
+            "binomial",
+            "--likelihood",
+            "particle",
+            "--no-verdict",
+        ],
+    }
+    with tempfile.TemporaryDirectory() as folder:
+        _python(*FIT, KERMACK_CACHE_DIR=folder)
+        extra = {
+            name: _seconds(*words, KERMACK_CACHE_DIR=folder)
+            - _seconds(*words, KERMACK_CACHE_DIR=folder)
+            for name, words in uses.items()
+        }
+    note = ", ".join(f"{name} {seconds:.1f} s" for name, seconds in extra.items())
+    return {"seconds": max(extra.values()), "note": note, "child": True}
+
+
+def awkward_analysis():
+    found = [
+        best(lambda w=w: _python("-m", "kermack", "analyze", *w.split()), 0, 1) for w in AWKWARD
+    ]
+    return {"seconds": max(found), "note": " ".join(f"{x:.1f}" for x in found), "child": True}
+
+
+def hopeless_fit():
+    if not ITALY.exists():
+        raise ModuleNotFoundError("the Italian counts")
+    words = ["-m", "kermack", "fit", "sepiar", str(ITALY), "N=6e7", "--incidence", "nuovi_positivi"]
+    found = [_seconds(*words, *span) for span in (["--through", "2020-06-30"], [])]
+    return {"seconds": max(found), "note": f"the first wave {found[0]:.1f} s", "child": True}
+
+
+def outbreaks(regions, days=100, rows=100):
+    import kermack as km
+
+    rng = np.random.default_rng(0)
+    over = {"beta": rng.uniform(0.4, 0.7, regions)}
+    runs = km.simulate(
+        "seir", N=1e6, I=50, sigma=0.3, gamma=0.2, over=over, until=days, every=days / rows
+    )
+    counts = rng.negative_binomial(30, 30 / (30 + runs.values[:, 1:, runs.columns.index("onset")]))
+    columns = {"day": np.tile(runs.times[1:], regions), "place": np.repeat(range(regions), rows)}
+    return pd.DataFrame(columns | {"n": counts.ravel()})
+
+
+def regions_fitted():
+    """With default options, on the cores that the process may use."""
+    import kermack as km
+
+    data = outbreaks(200)
+    assert km.fit("seir", data, where="place=0", **SEIR).verdict
+    began = time.perf_counter()
+    assert len(km.fit("seir", data, by="place", **SEIR).results) == 200
+    return {
+        "seconds": time.perf_counter() - began,
+        "note": f"{len(os.sched_getaffinity(0))} core(s)",
+    }
+
+
+def scaled(what, size):
+    import kermack as km
+
+    one = outbreaks(1, rows=size if what.startswith("counts") else 100).drop(columns="place")
+    school = {
+        "N": 763,
+        "I": 1,
+        "beta": 1.9,
+        "gamma": 0.5,
+        "prevalence": "in_bed",
+        "noise": "poisson",
+    }
+    drivers = pd.DataFrame({"day": np.linspace(0, 160, size), "b": 0.4 + 0.1 * np.sin(range(size))})
+    many = outbreaks(size) if what == "regions forecast" else None
+    ranges = {"beta": (0.3, 0.6), "gamma": (0.1, 0.2), "mu": (0.001, 0.01)}
+    work = {
+        "counts with a verdict": lambda: km.fit("seir", one, **SEIR).verdict,
+        "counts with chance": lambda: km.fit(
+            "seir", one, **SEIR, dynamics="gillespie", likelihood="linear-noise"
+        ),
+        "counts with a delay": lambda: km.fit("seir", one, **SEIR, delay="n=5,2"),
+        "particles": lambda: km.fit(
+            "sir", "boarding-school", **school, dynamics="binomial", step=0.1, particles=size
+        ),
+        "regions forecast": lambda: km.forecast("seir", many, **SEIR, by="place"),
+        "driver rows": lambda: km.analyze("sir", "beta = b", N=1e5, gamma=0.2, drivers=drivers),
+        "Sobol points": lambda: km.sweep(
+            "sird", N=1e5, range=ranges, sensitivity=True, points=size
+        ),
+    }[what]
+    return {"seconds": best(work, 0.5, 1)}
