@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 SIR = "sir N=1e6 I=10 gamma=0.2"
+SMALL = "sir N=20 beta=1 gamma=1 --dynamics gillespie --until 9"
 
 
 def matrix(folder, groups):
@@ -64,14 +65,12 @@ LIMITS = {
     ),
     "numbers": (lambda f, n: f"simulate {SIR} --until 160 {over(f, n)}", 480_000, 490_000),
     "stochastic runs": (
-        lambda f, n: f"simulate sir N=20 beta=1 gamma=1 --dynamics gillespie --until 9 --runs {n}",
+        lambda f, n: f"simulate {SMALL} --runs {n}",
         10**7,
         10**7 + 1,
     ),
     "runs written": (
-        lambda f, n: (
-            f"simulate sir N=20 beta=1 gamma=1 --dynamics gillespie --until 9 --runs {n} --out {f}/runs.csv"
-        ),
+        lambda f, n: f"simulate {SMALL} --runs {n} --out {f}/runs.csv",
         10**6,
         10**7 + 1,
     ),
@@ -82,7 +81,8 @@ LIMITS = {
     ),
     "particles": (
         lambda f, n: (
-            f"fit sir boarding-school N=763 I=1 beta=1.9 gamma=0.5 --prevalence in_bed --noise poisson --dynamics binomial --step 1 --no-verdict --particles {n}"
+            f"fit sir boarding-school N=763 I=1 beta=1.9 gamma=0.5 --prevalence in_bed "
+            f"--noise poisson --dynamics binomial --step 1 --no-verdict --particles {n}"
         ),
         4_000_000,
         4_000_001,

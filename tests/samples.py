@@ -19,6 +19,7 @@ def holds(fit, **expected):
 
 
 TOWN = ROOT / "examples" / "town.csv"
+VALLEY = ROOT / "examples" / "valley.csv"
 
 
 IN_TOWN = {"N": 38000, "gamma": 1 / 7, "incidence": "cases"}

@@ -1,5 +1,6 @@
 """Every command and code block of the README and the docs, and every example script."""
 
+import json
 import re
 import runpy
 import shlex
@@ -8,19 +9,20 @@ from pathlib import Path
 
 import matplotlib.pyplot as plt
 import pytest
+import refresh
 
 import kermack as km
 from kermack.verbs.catalogue import VERBS
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 MANUAL = "\n".join(page.read_text("utf-8") for page in PAGES)
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
 def test_a_page_works_as_written(page, command, tmp_path):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    text, printed = page.read_text("utf-8"), ""
+    text, printed, names = page.read_text("utf-8"), "", {}
     for needs, language, block in re.findall(
         r"(<!-- needs .* -->\n)?```(\w+)\n((?s:.*?))```", text
     ):
@@ -31,7 +33,8 @@ def test_a_page_works_as_written(page, command, tmp_path):
                 printed += done.out
         elif language == "python":
             (tmp_path / "block.py").write_text(block, "utf-8")
-            runpy.run_path("block.py")
+            names = runpy.run_path("block.py", names)
+            plt.close("all")
         elif language == "model":
             assert km.model(block).compartments
         elif language == "text":
@@ -40,12 +43,19 @@ def test_a_page_works_as_written(page, command, tmp_path):
         assert (page.parent / target).exists()
 
 
+def test_the_notebook_is_the_first_course():
+    stored = json.loads(refresh.COURSE.with_suffix(".ipynb").read_text("utf-8"))
+    assert stored == refresh.notebook_of(refresh.COURSE)
+    code = ["".join(cell["source"]) for cell in stored["cells"] if cell["cell_type"] == "code"]
+    assert len(code) == refresh.COURSE.read_text("utf-8").count("```python")
+
+
 def test_the_manual_has_every_option_warning_and_public_name():
     source = "\n".join(path.read_text("utf-8") for path in Path(km.__file__).parent.rglob("*.py"))
     codes = set(re.findall(r'(?:Notice|\.warning)\(\s*"([a-z-]+)"', source))
     assert len(codes) > 15
     assert {
-        code for code in codes if f"`{code}`" not in (ROOT / "docs/fitting.md").read_text("utf-8")
+        code for code in codes if f"`{code}`" not in (ROOT / "docs/warnings.md").read_text("utf-8")
     } == set()
     flags = {"--" + flag.name.replace("_", "-") for verb in VERBS.values() for flag in verb.flags}
     names = {f"`{name}" for name in (*km.__all__, *km.theory.__all__)} - {"`theory"}
@@ -61,10 +71,7 @@ def test_the_manual_has_every_option_warning_and_public_name():
         ("bombay_curve", "874.755 sech²(0.19359 t - 3.37206)"),
     ],
 )
-def test_an_example(script, expected, request, tmp_path, monkeypatch, capsys):
-    if script == "bombay_curve":
-        path = request.getfixturevalue("shared") / "outbreaks/bombay_plague_1906.csv"
-        monkeypatch.setattr("sys.argv", [script, str(path)])
+def test_an_example(script, expected, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(str(ROOT / "examples" / f"{script}.py"))
     plt.close("all")

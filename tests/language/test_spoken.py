@@ -122,3 +122,11 @@ def test_a_notebook_shows_one_picture():
     for shown in (model, km.simulate(model), km.sweep(model, range="beta=1..2")):
         assert shown._repr_html_().count("<img") == 1
     assert km.simulate(model).plot(log=True).axes[0].get_yscale() == "log"
+
+
+def test_options_take_the_other_spelling_of_a_greek_name():
+    sir = km.model("sir", N=763, I=1, beta=2, gamma=0.5)
+    assert km.sweep(sir, range="β=1..2", points=2).outcomes["R0"] == pytest.approx([2, 4])
+    greek, latin = (km.simulate(sir, over={name: [1, 2]}, until=5) for name in ("β", "beta"))
+    assert greek.table.equals(latin.table)
+    assert "beta" in km.fit(sir, "boarding-school", prevalence="in_bed", estimate="β").parameters

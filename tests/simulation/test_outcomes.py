@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from samples import matrix
+from samples import VALLEY, matrix
 
 import kermack as km
 
@@ -111,3 +111,14 @@ def test_a_model_keeps_its_own_sensitivity_and_outcome():
     model = "S -> I at sensitivity * S * I / N\nI -> R at outcome * I"
     found = km.sweep(model, N=100, sensitivity=1, outcome=0.5, range={"I": [1, 2]})
     assert found.outcomes["R0"] == pytest.approx([2, 2])
+
+
+def test_an_outcome_takes_a_factor_that_the_fit_estimated():
+    series = ["cases", "deaths=fatality * onset"]
+    seir = km.model("seir", N=4e5, sigma=1 / 3, gamma=1 / 5)
+    fit = km.fit(seir, VALLEY, "beta = b0, b1 from cut", incidence=series, delay="deaths=14,6")
+    outcome = ["dead=total(fatality * onset)", "ill=total(onset)"]
+    row = km.scenarios(fit, scenario="sooner: cut = cut - 7", outcome=outcome).table.iloc[1]
+    assert row["dead"] == pytest.approx(row["ill"] * fit.parameters["fatality"].estimate)
+    assert row["dead_upper"] / row["dead"] > 1.1 * row["ill_upper"] / row["ill"]
+    assert "no rival explanation applies, and its intervals leave out chance" in fit.verdict.text

@@ -353,7 +353,7 @@ class Fit(Result):
         return self.problem.model.sources + self.problem.counts.sources
 
     def _record(self) -> dict[str, Any]:
-        """The saved form, which docs/fitting.md lays out."""
+        """The saved form, which docs/saved-fits.md lays out."""
         unknowns = self.problem.unknowns
         own, beside = records.of_uncertainty(self.uncertainty, unknowns)
         results = {

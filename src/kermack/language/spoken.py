@@ -118,3 +118,10 @@ def is_spoken_for(name: str, model: Specification) -> bool:
     if name in PERIODS:
         return bool(compartments_of_period(model.structure, name))
     return _OTHER_SPELLING.get(name) in model.structure.inputs
+
+
+def own_spellings(model: Specification) -> dict[str, str]:
+    """The model's name for each Greek letter, or its word, that it has only in the other form."""
+    structure = model.structure
+    taken = {*structure.inputs, *structure.mentions, *structure.quantities, *model.values}
+    return {a: b for a, b in _OTHER_SPELLING.items() if b in structure.inputs and a not in taken}

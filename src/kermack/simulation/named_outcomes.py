@@ -69,9 +69,15 @@ def dying(structure: Structure) -> list[int]:
 
 
 def read_outcomes(
-    given: Any, models: Collection[Model], taken: Collection[str] = ()
+    given: Any,
+    models: Collection[Model],
+    taken: Collection[str] = (),
+    factors: Collection[str] = (),
 ) -> list[NamedOutcome]:
-    """One that the user names takes the place of the deaths that are shown unasked."""
+    """One that the user names takes the place of the deaths that are shown unasked.
+
+    `factors` are names with a value beyond the models' own.
+    """
     found: dict[str, NamedOutcome] = {}
     for name, text in pairs("outcome", given, _FORM):
         form = re.fullmatch(r"\s*(peak|final|total)\s*\((.+)\)\s*", text)
@@ -83,7 +89,7 @@ def read_outcomes(
         if name in (*found, *_TAKEN, *taken) or name.endswith(("_averted", "_lower", "_upper")):
             raise InputError(f"The name '{name}' is taken. Give the outcome another.")
         found[name] = NamedOutcome(name, form[1], form[2])
-        _check_names(found[name], models)
+        _check_names(found[name], models, factors)
     has_deaths = any(dying(model.structure) for model in models) and DEATHS not in (*found, *taken)
     return [*([NamedOutcome(DEATHS, "total")] if has_deaths else []), *found.values()]
 
@@ -92,7 +98,9 @@ def _is_balanced(text: str) -> bool:
     return all(text.count("(", 0, k) >= text.count(")", 0, k) for k in range(len(text) + 1))
 
 
-def _check_names(outcome: NamedOutcome, models: Collection[Model]) -> None:
+def _check_names(
+    outcome: NamedOutcome, models: Collection[Model], factors: Collection[str]
+) -> None:
     """A compartment or flow that only some scenarios have is empty in the others."""
     structures = [model.structure for model in models]
     flows = {flow.name for one in structures for flow in one.flows if flow.name}
@@ -100,7 +108,7 @@ def _check_names(outcome: NamedOutcome, models: Collection[Model]) -> None:
     counted, kind = (flows, "flows") if outcome.kind == "total" else (sizes, "compartments")
     for structure in structures:
         names = outcome.expr(structure).names
-        for name in sorted(names - counted - set(structure.parameters)):
+        for name in sorted(names - counted - {*structure.parameters, *factors}):
             if not name.startswith(("@flow", "@[", ex.GROUP)):
                 shown = "A schedule" if name.startswith("@") else f"'{name}'"
                 raise InputError(

@@ -11,6 +11,7 @@ import numpy as np
 
 from kermack.errors import InputError, listing, suggestion
 from kermack.language.model import Model
+from kermack.language.spoken import own_spellings
 from kermack.language.syntax.parser import canonical
 from kermack.units import moment
 
@@ -23,7 +24,9 @@ def read_over(model: Model, over: Any) -> tuple[dict[str, np.ndarray], tuple[Pat
     given, paths = (over, ()) if hasattr(over, "keys") else _from_file(model, over)
     try:
         names = list(given.keys())
-        columns = {canonical(str(n)): np.asarray(with_dates(model, given[n]), float) for n in names}
+        columns = {
+            own_name(model, n): np.asarray(with_dates(model, given[n]), float) for n in names
+        }
     except InputError:
         raise
     except (TypeError, ValueError) as error:
@@ -37,6 +40,11 @@ def read_over(model: Model, over: Any) -> tuple[dict[str, np.ndarray], tuple[Pat
         raise InputError(f"--over needs lists of one length, from 1 to {MOST_RUNS:,}, and {sizes}.")
     check_columns(model, columns, "--over")
     return columns, paths
+
+
+def own_name(model: Model, typed: object) -> str:
+    name = canonical(str(typed))
+    return own_spellings(model).get(name, name)
 
 
 def with_dates(model: Model, values: Any) -> Any:

@@ -15,8 +15,8 @@ from kermack.errors import InputError
 from kermack.language.model import Model
 from kermack.language.periods import PERIODS
 from kermack.language.syntax.evaluation import evaluate
-from kermack.language.syntax.parser import canonical, parse_expression
-from kermack.simulation.over import DATE, MOST_RUNS, with_dates
+from kermack.language.syntax.parser import parse_expression
+from kermack.simulation.over import DATE, MOST_RUNS, own_name, with_dates
 
 _POINTS = {1: 101, 2: 41}  # along each range, by the number of ranges
 
@@ -39,7 +39,7 @@ def as_ranges(model: Model, given: Any) -> dict[str, Any]:
         else pairs("range", given, "NAME=LOW..HIGH")
     )
     ranges = {
-        canonical(str(name)): _ends(model, name, spec)
+        own_name(model, name): _ends(model, name, spec)
         if isinstance(spec, str)
         else with_dates(model, spec)
         for name, spec in items

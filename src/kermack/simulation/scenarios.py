@@ -25,6 +25,7 @@ from kermack.inference.result import Fit
 from kermack.language.model import Model
 from kermack.language.settings import read_settings
 from kermack.language.specification import literal
+from kermack.language.syntax.evaluation import Value
 from kermack.language.syntax.statements import Definition
 from kermack.result import Notice, Result
 from kermack.simulation.from_present import check_still_possible, courses_from_present, from_courses
@@ -93,7 +94,11 @@ def run_scenarios(
             f"In '{endless[0]}' the infection stays endemic, so totals need an end: add --until."
         )
     warnings, courses = model_warnings(base), {}
-    asked = read_outcomes(outcome, [bound.model for bound in bound_models.values()])
+    factors = _factors(source, base.model)
+    asked = read_outcomes(outcome, [one.model for one in bound_models.values()], factors=factors)
+    bound_models = {
+        name: replace(one, values={**factors, **one.values}) for name, one in bound_models.items()
+    }
     if by_chance:
         assert by_chance.problem.chance is not None
         step = opened.step or by_chance.problem.chance.step
@@ -195,6 +200,15 @@ def _points(source: Fit, model: Model) -> np.ndarray:
     if model.dynamics in BY_CHANCE:
         return source.present.points
     return np.vstack([source.point, source.sampled_points[:_DRAWS]])
+
+
+def _factors(source: Fit | None, model: Model) -> dict[str, Value]:
+    """The values that only a fit's series use, such as a fatality, for each of its points."""
+    if source is None:
+        return {}
+    values = source.problem.process.values(_points(source, model))
+    named = {name for one in source.series for name in one.measure.expr.names}
+    return {name: values[name] for name in (named & values.keys()) - model.structure.inputs}
 
 
 def _with_draws(

@@ -27,6 +27,7 @@ from kermack.inference.task import FitTask
 from kermack.language.model import Model
 from kermack.language.settings import read_settings
 from kermack.language.sources import ModelLike
+from kermack.language.spoken import own_spellings
 from kermack.language.syntax.statements import Definition
 from kermack.options import refuse, seed_or_new
 from kermack.result import Result
@@ -178,7 +179,8 @@ class FitRequest:
     def _task(self, model: Model, counts: Counts, constants: Mapping[str, float]) -> FitTask:
         model = model.set(**{name: constants[column] for name, column in self.set_from})
         is_stated = self.model_options["start"] is not None
-        options = self.options.for_columns(counts.columns).renamed(model.provenance.renamed)
+        names = own_spellings(model) | dict(model.provenance.renamed)
+        options = self.options.for_columns(counts.columns).renamed(names)
         return FitTask(model, counts.noting(*self.notes), options, is_stated)
 
     def _wanted(self, data: DataLike) -> dict[str, str | None]:

@@ -129,6 +129,9 @@ def _graded(weighing: Weighing, fit: Fit, span: Estimate) -> tuple[str, str]:
         )
     if doubt := _doubt(weighing, fit, span):
         return DOUBTFUL, f"This fit is doubtful: {doubt}."
+    if all(trial.name in (AS_GIVEN, asked) for trial in weighing.trials):
+        caveat = "" if fit.problem.chance else ", and its intervals leave out chance"
+        return SOUND, f"This fit follows the counts, but no rival explanation applies{caveat}."
     return SOUND, "This fit is sound: no rival explanation of the counts does better."
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import Any
 
 import numpy as np
@@ -33,7 +33,8 @@ def draw_diagram(model: Model, canvas: Canvas) -> None:
             needed = 2 * half + 0.35 + _CHARACTER * max(map(len, text.split("\n")))
             widths[cells[source][0]] = max(widths[cells[source][0]], needed)
     left = np.r_[0.0, np.cumsum(widths)]
-    places = {name: np.array([left[column], -_ROW * row]) for name, (column, row) in cells.items()}
+    height = _ROW + (1.5 * _STUB if _has_exit_above_entry(labels, cells) else 0)
+    places = {name: np.array([left[k], -height * row]) for name, (k, row) in cells.items()}
     (ax,) = canvas.panels()
     boxes = {name: _box(ax, model, name, place, half) for name, place in places.items()}
     corners = [
@@ -46,6 +47,12 @@ def draw_diagram(model: Model, canvas: Canvas) -> None:
     ax.axis("off")
     if canvas.given is None:
         canvas.figure.set_size_inches(*(high - low + 0.1))
+
+
+def _has_exit_above_entry(arrows: Collection[Any], cells: dict[str, tuple[int, int]]) -> bool:
+    exits = {cells[source] for source, target in arrows if not target}
+    entries = [cells[target] for source, target in arrows if not source]
+    return any((column, row - 1) in exits for column, row in entries)
 
 
 def _labels(flows: Sequence[Flow]) -> dict[tuple[str | None, str | None], str]:

@@ -58,6 +58,11 @@ def summarise(found: Regions) -> Summary:
         tables,
         method=[
             "Each region was fitted by itself.",
+            *(
+                []
+                if first is fit
+                else ["Where they have a history, they inform each other's trend."]
+            ),
             *(["R0 and R now are those of its verdict."] if fit.verdict else []),
         ],
         figures=(),
