@@ -54,6 +54,12 @@ def test_random_models_agree_with_scipy_and_keep_their_people(seed):
         assert values.min() >= 0
 
 
+@pytest.fixture
+def without_series(monkeypatch):
+    monkeypatch.setattr("kermack.engine.solver.tape_of", lambda system: None)
+
+
+@pytest.mark.usefixtures("without_series")
 @pytest.mark.parametrize("outputs", [1, 7, 8, 9, 40, 1000])
 def test_lanes_give_what_a_single_run_gives_however_many_outputs_a_step_has(outputs):
     model = km.model("seirs", N=1000, I=1, sigma=0.3, gamma=0.1, omega=0.01)
@@ -167,6 +173,7 @@ def test_a_rate_that_turns_bad_names_its_flow_and_time():
         km.simulate("leak: A -> B at sqrt(5 - t) * 0.01 * A\nA = 10", until=9)
 
 
+@pytest.mark.usefixtures("without_series")
 @pytest.mark.parametrize("kernel", ["solve_singly", "solve_in_lanes"])
 @pytest.mark.parametrize("stages", [1, 3, 7])
 def test_a_kernel_writes_all_of_its_output_and_nothing_beside_it(monkeypatch, kernel, stages):

@@ -6,7 +6,7 @@ import re
 import shlex
 from collections.abc import Sequence
 
-from kermack.errors import InputError, nearest
+from kermack.errors import InputError, listing, nearest
 from kermack.options import OTHER_WORDS, flag
 from kermack.verbs.catalogue import VERBS
 
@@ -28,6 +28,10 @@ def check_flags(arguments: Sequence[str]) -> None:
         meant = OTHER_WORDS.get(name, "").split()
         if meant and meant[0] in kinds:
             meant += [value] if equals else []
+        elif others := [n for n, v in VERBS.items() if name in (one.name for one in v.flags)]:
+            if nearest(typed, kinds, 0.85):
+                return
+            raise InputError(f"{typed} is an option of {listing(others)}, not of {arguments[0]}.")
         elif "SETTING" in verb.usage and not nearest(typed, kinds, 0.85) and (equals or rest):
             value = value or rest.pop(0)
             if not re.match(r"[-+.\d\[]", value):

@@ -17,11 +17,21 @@ import platformdirs
 from numba.core import event
 from numba.extending import overload
 
+from kermack.engine.pipeline import PartCompiler, WholeCompiler
+
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Kernels allocate nothing, so they need no reference counts, which would cost in every call.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_INNER = {**_OPTIONS, "forceinline": True, "fastmath": {"contract"}}
+_OPTIONS["no_rewrites"] = True  # which are of array expressions
+_WHOLE = {**_OPTIONS, "pipeline_class": WholeCompiler}
+_PART = {
+    **_OPTIONS,
+    "pipeline_class": PartCompiler,
+    "no_cpython_wrapper": True,
+    "fastmath": {"contract"},
+}
+_INNER = {**_PART, "forceinline": True}
 _entries: list[Any] = []
 
 
@@ -52,9 +62,9 @@ def _entry(function: Callable[..., Any], folder: Path | None) -> Any:
     usual = numba.config.CACHE_DIR
     numba.config.CACHE_DIR = str(folder or usual)  # read as the function is decorated
     try:
-        entry = numba.njit(cache=folder is not None, **_OPTIONS)(function)
+        entry = numba.njit(cache=folder is not None, **_WHOLE)(function)
     except (OSError, RuntimeError):  # the folder takes no further file
-        entry = numba.njit(**_OPTIONS)(function)
+        entry = numba.njit(**_WHOLE)(function)
     finally:
         numba.config.CACHE_DIR = usual
     _load_lightly(entry)
@@ -91,19 +101,18 @@ def _load_lightly(entry: Any) -> None:
 
 def part(function: F) -> F:
     """A function that only kernels call."""
-    compiled = numba.njit(no_cpython_wrapper=True, fastmath={"contract"}, **_OPTIONS)(function)
-    return cast("F", compiled)
+    return cast("F", numba.njit(**_PART)(function))
 
 
 def inner(function: F) -> F:
     """A part of a kernel's inner loop, which is merged into its caller."""
-    return cast("F", numba.njit(no_cpython_wrapper=True, **_INNER)(function))
+    return cast("F", numba.njit(**_INNER)(function))
 
 
 def summing(function: F) -> F:
     """An inner function whose sums may be taken in any order, so that one run's rows vectorise."""
     options = {**_INNER, "fastmath": {"contract", "reassoc"}}
-    return cast("F", numba.njit(no_cpython_wrapper=True, **options)(function))
+    return cast("F", numba.njit(**options)(function))
 
 
 def by_width(single: F, lanes: F) -> F:

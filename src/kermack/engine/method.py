@@ -26,6 +26,8 @@ class Method:
 
     With `stiff` off, a stiff or very long run counts as failed, and none goes to SciPy. With
     `lanes` on, even a single run takes the kernel for ensembles, which saves compiling the other.
+    With `by_series`, an ensemble or a run with many groups may take Taylor steps, which report no
+    peak or total.
     """
 
     scheme: str = "ode"
@@ -36,6 +38,7 @@ class Method:
     patience: int = PATIENCE
     stiff: bool = True
     lanes: bool = False
+    by_series: bool = False
     seed: int = 0
     first_run: int = 0
     log: int = 0  # how many events of switches each run may record

@@ -5,7 +5,7 @@ from __future__ import annotations
 import ctypes
 import threading
 from collections.abc import Callable, Iterable
-from functools import cache, lru_cache
+from functools import lru_cache
 from typing import Any
 
 import llvmlite.binding as llvm
@@ -13,6 +13,7 @@ import numpy as np
 
 from kermack.engine.codegen import generate
 from kermack.engine.emitter import in_blocks
+from kermack.engine.processor import target_machine
 from kermack.language.system import System
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
@@ -127,23 +128,10 @@ def aligned(values: np.ndarray) -> np.ndarray:
     return room[skip : skip + values.size]
 
 
-@cache
-def _processor() -> tuple[Any, str, str]:
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
-    try:
-        features = llvm.get_host_cpu_features().flatten()
-    except RuntimeError:
-        features = ""
-    return llvm.Target.from_triple(llvm.get_process_triple()), llvm.get_host_cpu_name(), features
-
-
 def _compile(code: str) -> Any:
     """The code is already free of repeats, so instruction selection is the only pass it needs."""
-    target, name, features = _processor()
-    machine = target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
-    module = llvm.parse_assembly(code)
-    module.triple = target.triple
+    machine, module = target_machine(), llvm.parse_assembly(code)
+    module.triple = llvm.get_process_triple()
     engine = llvm.create_mcjit_compiler(module, machine)
     engine.finalize_object()
     return engine

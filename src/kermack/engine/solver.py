@@ -10,11 +10,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kermack.engine import recycling
 from kermack.engine import run_report as r
 from kermack.engine.lanes import LANES
 from kermack.engine.method import SOLVERS, Method
 from kermack.engine.ode import runge_kutta
 from kermack.engine.ode.one_lane import CHECK_EVERY
+from kermack.engine.ode.tape import Tape, tape_of
 from kermack.engine.ode.tsitouras import work_size
 from kermack.engine.program import Program, aligned, compiled
 from kermack.language.runs import Runs
@@ -24,6 +26,8 @@ from kermack.workers import in_threads
 _CHUNK = 1024  # runs in one task: long enough to hide its cost, short enough to share out
 _BRIEF = 1.5e7  # steps times quantities
 _MOST_STEPS = 20_000_000
+_MANY_GROUPS = 64  # from which Taylor series are the quicker
+_MOST_COPIED = 10_000_000  # numbers
 _SCHEMES = {"discrete": r.DISCRETE, "binomial": r.BINOMIAL, "gillespie": r.GILLESPIE}
 _SCHEMES |= SOLVERS | {"rk4": r.RUNGE_KUTTA}
 _scratch = threading.local()
@@ -57,8 +61,9 @@ def solve(
     values = _room(program, count, times, in_lanes)
     options, width = _options(system, times, method), r.LAST_STATE + program.states
     report = np.zeros((count, width + int(options[r.LOG])))
-    batch = _Batch(program, method, in_lanes, options, runs, times, values, report)
-    failures = batch.if_brief()
+    tape = _tape(program, runs, method, in_lanes)
+    batch = _Batch(program, method, in_lanes, options, runs, times, values, report, tape)
+    failures = None if tape else batch.if_brief()
     if failures is None:
         failures = batch.in_threads(workers, done)
     if failures:
@@ -81,9 +86,13 @@ class _Batch(NamedTuple):
     times: np.ndarray
     values: np.ndarray
     report: np.ndarray
+    tape: Tape | None
 
     def run(self, rows: slice) -> int:
         own = self.options, self.runs.take(rows), self.times, self.values[rows], self.report[rows]
+        if self.tape:
+            given_up = _by_series(self.program)(self.program, self.tape, *own)
+            return self._again(rows.start + given_up, here=True)
         if self.method.scheme == "ode":
             return _adaptive(self.program, self.in_lanes, *own)
         from kermack.engine.stepping.kernel import run
@@ -105,14 +114,18 @@ class _Batch(NamedTuple):
         failures = _adaptive(self.program, self.in_lanes, *own)
         was_cut = failures and steps < self.options[r.MOST_STEPS]
         if was_cut and len(cut := np.flatnonzero(self.report[:, r.STATUS] == r.TOO_LONG)):
-            return failures - len(cut) + self._again(cut)
+            return failures - len(cut) + self._again(cut, here=False)
         return failures
 
-    def _again(self, rows: np.ndarray) -> int:
-        runs, report = self.runs.take(rows), np.zeros_like(self.report[rows])
-        values = _room(self.program, len(rows), self.times, self.in_lanes)
-        failures = self._replace(runs=runs, values=values, report=report).in_threads(1, None)
-        self.values[rows], self.report[rows] = values, report
+    def _again(self, chosen: np.ndarray, here: bool) -> int:
+        """By Runge-Kutta, in this thread or another, and so few at a time that copies are small."""
+        failures, many = 0, max(_MOST_COPIED // self.values[0].size, 1)
+        for rows in (chosen[k : k + many] for k in range(0, len(chosen), many)):
+            runs, report = self.runs.take(rows), np.zeros_like(self.report[rows])
+            values = _room(self.program, len(rows), self.times, self.in_lanes)
+            some = self._replace(runs=runs, values=values, report=report, tape=None)
+            failures += some.run(slice(0, len(rows))) if here else some.in_threads(1, None)
+            self.values[rows], self.report[rows] = values, report
         return failures
 
     def in_threads(self, workers: int, done: Callable[[int], None] | None) -> int:
@@ -124,10 +137,27 @@ class _Batch(NamedTuple):
         return sum(in_threads(self.run, tasks, workers, halt, done))
 
 
+def _tape(program: Program, runs: Runs, method: Method, in_lanes: bool) -> Tape | None:
+    """Where Taylor series are allowed, apply, and have whole rows to work on."""
+    has_rows = in_lanes or program.width >= _MANY_GROUPS
+    is_allowed = method.by_series and has_rows and not runs.changes.shape[1]
+    return tape_of(program.system) if is_allowed else None
+
+
+def _by_series(program: Program) -> Callable[..., np.ndarray]:
+    if program.width == 1:
+        from kermack.engine.ode.series_of_runs import solve_runs
+
+        return solve_runs
+    from kermack.engine.ode.series_of_groups import solve_groups
+
+    return solve_groups
+
+
 def _room(program: Program, count: int, times: np.ndarray, in_lanes: bool) -> np.ndarray:
     if in_lanes:
-        return np.empty((count, program.size, len(times))).transpose(0, 2, 1)
-    return np.empty((count, len(times), program.size))
+        return recycling.empty(count, program.size, len(times)).transpose(0, 2, 1)
+    return recycling.empty(count, len(times), program.size)
 
 
 def _brief_steps(program: Program, count: int, in_lanes: bool) -> float:
@@ -144,6 +174,8 @@ def single_solver(
     It does what `solve` does, with all that stays the same from call to call done beforehand.
     """
     program = compiled(system)
+    if _tape(program, runs, method, in_lanes=False):
+        return partial(_solved_alone, system, runs, times, method)
     fixed = program.shape("slopes"), program.ends, program.roles, _options(system, times, method)
     fixed[-1][r.MOST_STEPS] = _brief_steps(program, 1, False)
     rest = runs.initial, runs.changes, times
@@ -164,6 +196,13 @@ def single_solver(
         return None if failed else (values, report)
 
     return run
+
+
+def _solved_alone(
+    system: System, runs: Runs, times: np.ndarray, method: Method, parameters: np.ndarray
+) -> tuple[np.ndarray, np.ndarray] | None:
+    found = solve(system, runs._replace(parameters=parameters[None]), times, method)
+    return None if found.failures else (found.values, found.report)
 
 
 def _memory(size: int) -> np.ndarray:

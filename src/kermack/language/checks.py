@@ -8,6 +8,7 @@ import numpy as np
 
 from kermack.errors import InputError, listing, nearest
 from kermack.language.groups import MULTIPLIERS
+from kermack.language.periods import PERIODS
 from kermack.language.specification import Specification, literal
 from kermack.language.syntax import expression as ex
 from kermack.language.syntax.expression import GROUP, Call, Name
@@ -145,7 +146,7 @@ def _unused_error(model: Specification, name: str, place: Place) -> InputError:
         )
     known = [*structure.parameters, *(item.name for item in structure.definitions)]
     known = [other for other in (*known, *structure.compartments, "N") if other != name]
-    match = lacking or nearest(name, [*known, "R0", "time_unit"])
+    match = lacking or nearest(name, [*known, "R0", "time_unit", *PERIODS])
     if name == "R0":
         return place.error("As a setting, R0 takes one number: it holds before any schedule.")
     if name in OTHER_WORDS:

@@ -54,7 +54,7 @@ def chosen_method(model: Model, solver: str | None, tolerance: float | None) -> 
     refuse("needs --solver, such as rk4, or --dynamics discrete or binomial.", step=model.step)
     if tolerance is not None and not 1e-13 <= positive("tolerance", tolerance) <= 1e-3:
         raise InputError(f"--tolerance is from 1e-13 to 1e-3, not {tolerance:g}.")
-    return Method(tolerance=tolerance or TOLERANCE)
+    return Method(tolerance=tolerance or TOLERANCE, by_series=True)
 
 
 def _solved(bound: BoundModel, times: np.ndarray, method: Method, workers: int) -> Trajectories:

@@ -14,6 +14,7 @@ import numpy as np
 
 from kermack.binding.bound_model import BoundModel
 from kermack.binding.values import bind
+from kermack.engine.method import Method
 from kermack.engine.solver import single_solver
 from kermack.language.model import Model
 from kermack.language.structure import Structure
@@ -49,7 +50,7 @@ def _key(model: Model, watched: tuple[str, ...], options: tuple[Any, ...]) -> tu
 
 
 def remember(
-    model: Model, bound: BoundModel, times: np.ndarray, tolerance: float, options: tuple[Any, ...]
+    model: Model, bound: BoundModel, times: np.ndarray, method: Method, options: tuple[Any, ...]
 ) -> None:
     """Keeps what `again` needs of a run that went well."""
     structure, width = model.structure, model.structure.width
@@ -66,7 +67,7 @@ def remember(
     if len(_kept) >= _MOST_KEPT:
         _kept.clear()
     runs = bound.runs()
-    solver = single_solver(bound.system, runs, times, bound.method(tolerance=tolerance))
+    solver = single_solver(bound.system, runs, times, method)
     _kept[structure] = _Kept(
         watched=watched,
         key=_key(model, watched, options),

@@ -172,7 +172,7 @@ OUTPUT = (
     Flag("json", bool, None, "Print the result as JSON."),
     Flag("out", str, "FILE", "Write the table as .csv or .xlsx; '-' prints CSV."),
     Flag("plot", str, "FILE", "Draw the result as .png, .svg or .pdf."),
-    Flag("plot_kind", str, "KIND", "Which picture to draw."),
+    Flag("plot_kind", str, "KIND", "Which picture to draw. A wrong one lists them."),
     Flag("log", bool, None, "Draw counts on a logarithmic scale."),
     Flag("report", str, "FILE.html", "Write a self-contained report."),
     Flag("title", str, "TEXT", "The title of the report."),

@@ -89,9 +89,7 @@ def simulate(
         method = chosen_method(bound.model, solver, tolerance)
         found = run_deterministic(bound, method, end, spacing, worker_count(workers))
         if is_plain and method.scheme == "ode":
-            repeated.remember(
-                opened, bound, found.times, method.tolerance, (until, every, tolerance)
-            )
+            repeated.remember(opened, bound, found.times, method, (until, every, tolerance))
     return Simulation(bound.model, found, lambda: bound, columns if columns or runs else None)
 
 

@@ -80,7 +80,7 @@ def _base_of(column: str, values: np.ndarray) -> float | None:
 def takes_every_case(problem: Problem) -> bool:
     is_scaled = any(problem.observation.reporting) or problem.unknowns.positions(un.POPULATION)
     measures = match_columns(problem.model, problem.options.series)  # before any --per
-    return not is_scaled and all(one.is_plain for one in measures)
+    return not is_scaled and any(one.is_plain for one in measures)
 
 
 def about_assumptions(problem: Problem) -> Iterator[str]:

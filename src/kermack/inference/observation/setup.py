@@ -173,7 +173,8 @@ def _delayed_series(column: str, series: Sequence[Series]) -> Series:
     if not found[0].measure.is_flow:
         raise InputError(
             f"--delay is for new cases, and {shown(found[0].measure.column)} is prevalence. Give "
-            "the model a compartment for the wait."
+            "the model a compartment for the wait, as in '-> H at h * sigma * E' and "
+            "'H -> at H / stay'."
         )
     return found[0]
 

@@ -159,14 +159,18 @@ def _by_chance(base: Rival, asked: Problem) -> Rival:
     return Rival(CHANCE, problem, command)
 
 
+def counts_susceptible(problem: Problem) -> bool:
+    susceptible = set(problem.model.structure.infection.susceptible)
+    return any(one.measure.expr.names & susceptible for one in problem.observation.series)
+
+
 def _under_reported(base: Rival) -> Rival:
     problem, seen = base.problem, base.problem.observation
     if any(seen.reporting):
         raise InputError("The share reported is stated, or is already estimated.")
     if problem.unknowns.positions(un.POPULATION, un.FACTOR, un.REPORTING):
-        raise InputError("N or a factor of the counts is estimated, which does the same.")
-    susceptible = set(problem.model.structure.infection.susceptible)
-    if any(one.measure.expr.names & susceptible for one in seen.series):
+        raise InputError("It cannot be told from N or a factor that is estimated.")
+    if counts_susceptible(problem):
         raise InputError("The susceptible themselves are counted.")
     return base.changed(UNDER_REPORTING, under_reported=True)
 

@@ -13,11 +13,13 @@ from functools import cache
 import numpy as np
 
 from kermack.data.counts import Counts
+from kermack.engine.filtering.katz import log_densities
+from kermack.engine.filtering.smoother import draw_paths
 from kermack.engine.jit import cache_folder
+from kermack.engine.lanes import LANES
+from kermack.engine.method import TOLERANCE
 from kermack.inference.assembly import pose_problem
-from kermack.inference.estimation.objective import Objective
 from kermack.inference.fit_options import FitOptions
-from kermack.inference.hidden.paths import draw_present
 from kermack.language.sources import open_source
 from kermack.units import Clock
 from kermack.workers import worker_count
@@ -40,11 +42,19 @@ def start() -> None:
 
 def wait() -> None:
     """Whatever the helper has not left in the cache is compiled here as usual."""
-    for helper in _helpers:
+    while _helpers:
+        helper = _helpers.pop()
+        _compile_small_kernels()
         for _ in range(10 * _MOST_SECONDS):  # on Windows, Ctrl-C does not end a wait
             with suppress(subprocess.TimeoutExpired):
                 helper.wait(0.1)
                 break
+
+
+def _compile_small_kernels() -> None:
+    """The solver takes less time than the filter, so this process has some to spare."""
+    draw_paths(np.zeros((1, 2, 3, LANES)), 1, np.random.default_rng(0))
+    log_densities(np.ones(1), np.zeros((1, 1)), np.zeros((1, 1)), np.empty((1, 1)))
 
 
 def _compile() -> None:
@@ -60,8 +70,7 @@ def _compile() -> None:
         sources=(),
     )
     problem = pose_problem(model, counts, FitOptions((("ill", "prevalence", None),)))
-    Objective(problem.likelihood).at(np.zeros((1, 1)))
-    draw_present(problem, np.zeros((1, 1)))
+    problem.likelihood.predict(np.zeros((1, 1)), TOLERANCE)
     if folder := cache_folder():
         (folder / _MARK).touch()
 

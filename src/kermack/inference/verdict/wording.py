@@ -14,6 +14,7 @@ from kermack.inference.checks.identifiability import BEFORE_CASES
 from kermack.inference.estimates import Estimate, is_determined
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.verdict.result import AS_GIVEN, CHANCE, CHANGING, UNDER_REPORTING
+from kermack.inference.verdict.rivals import counts_susceptible
 from kermack.inference.verdict.trial import Trial
 from kermack.inference.verdict.weighing import Weighing
 from kermack.language.model import Model
@@ -130,7 +131,8 @@ def _infected(weighing: Weighing, span: Estimate) -> str:
             f"So far {own}{unit} have been infected if every case was reported, and the counts "
             "cannot rule out many more."
         )
-    is_assumed = best.name == CHANGING and takes_every_case(best.problem)
+    is_untested = best.name == CHANGING or UNDER_REPORTING in weighing.skipped
+    is_assumed = is_untested and takes_every_case(problem) and not counts_susceptible(problem)
     return (
         f"So far {with_span(span)}{unit} have been "
         f"infected{', if every case was reported' * is_assumed}."

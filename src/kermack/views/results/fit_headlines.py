@@ -10,7 +10,7 @@ from kermack.inference.checks.identifiability import BEFORE_CASES
 from kermack.inference.estimates import Estimate, is_determined
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.result import Fit
-from kermack.inference.verdict.result import FAILED
+from kermack.inference.verdict.result import CHANGING, FAILED, SOUND
 from kermack.inference.verdict.wording import crossings
 from kermack.views.summary import Figure
 
@@ -30,7 +30,10 @@ def paragraphs(fit: Fit) -> tuple[list[str], list[str]]:
 
 def advice(fit: Fit) -> tuple[str, str] | None:
     command = fit.verdict and fit.verdict.command
-    return ("The favoured fit:", command) if command else None
+    if not (fit.verdict and command):
+        return None
+    is_sound = fit.verdict.grade == SOUND
+    return "The verdict's figures are from:" if is_sound else "The favoured fit:", command
 
 
 def _own_words(fit: Fit, subject: str) -> list[str]:
@@ -41,7 +44,8 @@ def _own_words(fit: Fit, subject: str) -> list[str]:
         turns = crossings(fit.given_model, own["time"], own["R_effective"], own["lower"])
         latest = _with_span(_latest(fit))
         found.append(f"At the end of the data the effective reproduction number is {latest}.")
-        return [*found, f"It {' and '.join(turns)}."] if turns else found
+        is_said = fit.verdict and fit.verdict.favours == CHANGING
+        return [*found, f"It {' and '.join(turns)}."] if turns and not is_said else found
     found += _about_course(fit)
     if (share := _to_vaccinate(fit)) and share.estimate:
         found.append(f"Making {_with_span(share, '%')} immune beforehand would prevent it.")

@@ -6,6 +6,8 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
+
 from kermack.analysis.course import Peak
 from kermack.analysis.result import Analysis
 from kermack.digits import at_moment, moment, number, percent
@@ -41,6 +43,7 @@ def summarise(found: Analysis) -> Summary:
     hosts = {listing(one["compartments"], most=4): one for one in found.populations}
     tables = [
         Table("Equations", (), [(line,) for line in found.equations]),
+        Table("Values", (), _values(found), "<>"),
         Table("Read from the flows", (), [row for row in roles if row[1]]),
         Table("Reproduction and growth", (), _reproduction(found), "<><"),
         Table("Course", (), _course(found), "<><"),
@@ -77,6 +80,16 @@ def summarise(found: Analysis) -> Summary:
         model=model,
         plots=kinds,
     )
+
+
+def _values(found: Analysis) -> list[tuple[str, str]]:
+    """Of the parameters that are one number, since R0 or a period may have set them."""
+    values = found.bound.values if found.bound else {}
+    return [
+        (name, number(np.ravel(values[name])[0], _DIGITS))
+        for name in found.model.structure.parameters
+        if name in values and np.size(values[name]) == 1 and name not in found.model.driven
+    ]
 
 
 def _having(found: Analysis, role: str) -> str:
@@ -158,12 +171,24 @@ def _lead(found: Analysis) -> list[str]:
             for one in apart[:3]
         ]
     if found.endemic:
-        lead.append("The infection stays endemic.")
+        lead.append(f"The infection stays endemic{_level(found)}.")
     if found.herd_immunity and found.R0:
+        share = percent(found.herd_immunity)
         lead.append(
-            f"Making {percent(found.herd_immunity)} immune beforehand would prevent an epidemic."
+            f"Keeping {share} immune would prevent that."
+            if found.endemic
+            else f"Making {share} immune beforehand would prevent an epidemic."
         )
     return lead
+
+
+def _level(found: Analysis) -> str:
+    """Where constant rates leave it only one state to settle on."""
+    stable = [one for one in found.equilibria if one.stability == "stable"]
+    if not (found.bound and found.bound.is_steady and len(stable) == 1):
+        return ""
+    level = sum(stable[0].state.get(name, 0.0) for name in found.infectious)
+    return f", with {number(level, 3)} infectious at equilibrium" if level else ""
 
 
 def _figures(found: Analysis) -> list[Figure]:

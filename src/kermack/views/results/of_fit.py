@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-import textwrap
 from collections.abc import Mapping
 
 from kermack.digits import at_moment, moment, number, roughly, uncertain
 from kermack.inference.estimates import Estimate
 from kermack.inference.result import Fit
+from kermack.inference.verdict.result import AS_GIVEN
+from kermack.inference.verdict.rivals import kind_of
 from kermack.views.pictures import canvas as cv
 from kermack.views.pictures import fit_plots
 from kermack.views.pictures.trajectories import Drawer, plots_of_a_run
@@ -67,8 +68,8 @@ def summarise(fit: Fit) -> Summary:
         Table("Counts", (), series),
         nowcast(fit),
         _explanations(fit),
-        _estimates(f"Parameters{whose}", fit.parameters),
-        _estimates("Derived from them" if whose else "Derived", derived),
+        _estimates(fit, f"Parameters{whose}", fit.parameters),
+        _estimates(fit, "Derived from them" if whose else "Derived", derived),
     ]
     if fit.reports_drift:
         tables.append(_over_time(fit))
@@ -107,19 +108,26 @@ def nowcast(fit: Fit) -> Table:
 def _explanations(fit: Fit) -> Table:
     found = fit.verdict.explanations if fit.verdict else {}
     rows = [
-        (name, "", "", "", f"skipped: {textwrap.shorten(one.skipped, 70)}")
+        (name, "", "", "", f"skipped: {one.skipped.split('. ')[0].rstrip('.')}.")
         if one.skipped
         else (
             name,
             f"{one.aic:.1f}",
             number(one.R0, 3),
             roughly(one.total_infected),
-            "favoured" if fit.verdict and name == fit.verdict.favours else "",
+            _remark(fit, name),
         )
         for name, one in found.items()
     ]
     header = ("", "AIC", "R0", "total", "")
     return Table("Explanations, with the total infected if nothing changes", header, rows, "<>>><")
+
+
+def _remark(fit: Fit, explanation: str) -> str:
+    if fit.verdict and explanation == fit.verdict.favours:
+        return "favoured"
+    is_plainer = explanation == AS_GIVEN != kind_of(fit.problem)
+    return "without chance, drift or a share unseen" if is_plainer else ""
 
 
 def _method(fit: Fit) -> list[str]:
@@ -169,13 +177,20 @@ def _texts(one: Estimate) -> tuple[str, str]:
     return uncertain(one.estimate, one.lower, one.upper)
 
 
-def _estimates(title: str, estimates: Mapping[str, Estimate]) -> Table:
+def _unit(fit: Fit, name: str, one: Estimate) -> str:
+    """With the date that a time stands for."""
+    if one.unit.endswith("from the start") and one.estimate is not None:
+        return f"{one.unit}: {moment(fit.given_model, one.estimate)}"
+    return "at the start" if name == "R_effective" else one.unit
+
+
+def _estimates(fit: Fit, title: str, estimates: Mapping[str, Estimate]) -> Table:
     is_bayes = any(one.ess for one in estimates.values())
     rows = [
         (
             name,
             *_texts(one),
-            one.unit,
+            _unit(fit, name, one),
             *(_convergence(one) if is_bayes else ()),
         )
         for name, one in estimates.items()

@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
 
-from kermack.digits import at_moment, moment, number, uncertain
+from kermack.digits import at_moment, moment, number, roughly, uncertain
 from kermack.errors import listing
+from kermack.language.model import Model
 from kermack.simulation import tracing
 from kermack.simulation.named_outcomes import DEATHS
 from kermack.simulation.scenarios import BASELINE, Scenarios
 from kermack.views.pictures import canvas as cv
 from kermack.views.summary import Figure, Summary, Table
 
+_MOST_DRAWN = 500
 _KEYS = {
     "R0": "R0",
     "peak_size": "peak",
@@ -53,6 +56,8 @@ def _change(row: dict[str, Any], key: str) -> tuple[str, str]:
     low, high = (row.get(f"{_averted_key(key)}_{side}") for side in ("lower", "upper"))
     if low is None or high is None or not (gain or high - low > 1e-6 * abs(row[key])):
         return f"{number(abs(gain), 3)} {word}" if gain else "none", ""
+    if not gain and low < 0 and high <= 1e-6 * abs(row[key]):
+        return "none", f"up to {roughly(-low, 2)} more"
     if low < 0 < high:
         return (
             f"{number(abs(gain), 2)} {word}",
@@ -96,6 +101,30 @@ def _verdicts(found: Scenarios) -> Iterator[str]:
         yield f"No scenario changes the number of {listing(nouns.values(), 'or')}."
 
 
+def _about_peaks(found: Scenarios) -> Iterator[str]:
+    """Those that lie in the past, or that are only where the runs end."""
+    model, first = found.models[BASELINE], found.rows[0]["peak_time"]
+    if found.last_count is not None and first < found.last_count:
+        yield (
+            f"The baseline's peak was {at_moment(model, first)}, before the last count. For later "
+            "levels, give --until and an outcome such as final(I)."
+        )
+    rising = [f"'{row['scenario']}'" for row in found.rows if row["peak_time"] == found.until]
+    if rising:
+        yield f"In {listing(rising)} the epidemic is still rising at the end, so it peaks higher."
+
+
+def _is_dated(model: Model) -> bool:
+    return model.clock.origin is not None and model.time_unit != "hour"
+
+
+def _peak_dates(row: dict[str, Any], key: str, model: Model) -> tuple[str, str]:
+    if key != "peak_time" or not _is_dated(model):
+        return _texts(row, key)
+    low, high = (moment(model, row.get(f"{key}_{side}")) for side in ("lower", "upper"))
+    return moment(model, row[key]), "" if low == high else f"{low} to {high}"
+
+
 def _table(found: Scenarios, title: str, keys: Mapping[str, str], texts: Any, first: int) -> Table:
     rows, is_fitted = [], "R0_lower" in found.rows[0]
     for row in found.rows[first:]:
@@ -121,10 +150,11 @@ def summarise(found: Scenarios) -> Summary:
     nouns = _nouns(found)
     if further := [f"{_cell(base, key)} {nouns[key]}" for key in list(nouns)[1:]]:
         lead.append(f"There are {listing(further)}.")
-    lead += _verdicts(found)
+    lead += [*_verdicts(found), *_about_peaks(found)]
     keys = _KEYS | {key: key for key in list(nouns)[1:]}
+    unit = "" if _is_dated(model) else f" (time in {model.time_unit}s)"
     tables = [
-        _table(found, f"Outcomes (time in {model.time_unit}s)", keys, _texts, first=0),
+        _table(found, f"Outcomes{unit}", keys, partial(_peak_dates, model=model), first=0),
         _table(found, "Beside the baseline", nouns, _change, first=1),
         Table("Scenarios", (), [(row["scenario"], row["settings"]) for row in others]),
     ]
@@ -172,7 +202,7 @@ def _curves(found: Scenarios) -> Iterator[tuple[np.ndarray, np.ndarray]]:
     models = found.bound_models.values()
     end = found.until or max(tracing.telling_end(bound.take(slice(1))) for bound in models)
     for bound in models:
-        trace = tracing.trace(bound.take(slice(200)), end, strict=False)
+        trace = tracing.trace(bound.take(slice(1 + _MOST_DRAWN)), end, strict=False)
         yield trace.times, trace.infectious()
 
 

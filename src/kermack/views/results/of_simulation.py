@@ -16,7 +16,7 @@ from kermack.views.pictures.trajectories import Drawer, draw_compartments, plots
 from kermack.views.summary import Figure, Summary, Table, excerpt
 
 _METHODS = {
-    "ode": "The equations were solved by an adaptive Runge-Kutta method.",
+    "ode": "The equations were solved by a method that adapts its steps to the tolerance.",
     "discrete": "These are the difference equations, at a step of {step:g}.",
     "gillespie": "Every event was drawn exactly, by Gillespie's method.",
     "binomial": "Moves were drawn from binomial distributions, at a step of {step:.3g}.",
@@ -137,11 +137,11 @@ def _share(summary: dict[str, Any]) -> tuple[str, str]:
 def _chance_lead(summary: dict[str, Any]) -> list[str]:
     share, span = _share(summary)
     cut = (
-        f", with at most {number(summary['minor_up_to'])} infected"
+        f" That means before {number(summary['minor_up_to'])} are infected."
         if summary["minor_up_to"] is not None
         else ""
     )
-    lead = [f"{share} of the runs die out early{cut} ({span})."]
+    lead = [f"{share} of the runs die out early ({span}).{cut}"]
     if summary["major"]["runs"]:
         total = summary["major"]["total_infected"]
         kind = (

@@ -1,0 +1,25 @@
+"""This processor, as LLVM knows it."""
+
+from __future__ import annotations
+
+from functools import cache
+from typing import Any
+
+import llvmlite.binding as llvm
+
+
+def target_machine() -> Any:
+    """A new one, since an execution engine takes its own."""
+    target, name, features = _host()
+    return target.create_target_machine(cpu=name, features=features, opt=2, jit=True)
+
+
+@cache
+def _host() -> tuple[Any, str, str]:
+    llvm.initialize_native_target()
+    llvm.initialize_native_asmprinter()
+    try:
+        features = llvm.get_host_cpu_features().flatten()
+    except RuntimeError:
+        features = ""
+    return llvm.Target.from_triple(llvm.get_process_triple()), llvm.get_host_cpu_name(), features
