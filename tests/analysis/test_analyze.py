@@ -440,3 +440,17 @@ def test_nothing_is_endemic_where_nobody_is_ever_infected():
     assert (found.endemic, found.total_infected) == (False, 0)
     assert km.analyze(model, "S -> I at 0.001 * S").endemic
     assert km.analyze(model, "S -> I by 1 on 5").endemic
+
+
+def test_just_below_the_threshold_the_total_is_right_and_has_no_elasticity():
+    found = km.analyze("sirs", N=1e6, I=10, R0=1 - 1e-8, gamma=0.2, omega=0.01)
+    crowding = (1 + 0.2 / 0.01) / 1e6  # I falls at gamma I (1e-8 + crowding I)
+    assert found.total_infected == pytest.approx(np.log1p(crowding * 1e9) / crowding, rel=1e-4)
+    assert list(found.elasticities) == ["R0"]
+
+
+def test_a_stiff_model_has_the_elasticities_of_its_limit():
+    rates = {"N": 1e6, "I": 10, "beta": 0.4, "gamma": 0.2}
+    stiff, limit = km.analyze("seir", sigma=1e6, **rates), km.analyze("sir", **rates)
+    for outcome, exact in limit.elasticities.items():
+        assert stiff.elasticities[outcome] == pytest.approx({**exact, "sigma": 0}, abs=1e-4)

@@ -5,13 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from kermack.analysis.course import TIGHT
+from kermack.analysis.ending import is_replenished
 from kermack.analysis.outcomes import outcomes
 from kermack.binding.bound_model import BoundModel
 from kermack.binding.values import solve_for
 from kermack.reproduction.disease_free import positions
 from kermack.reproduction.next_generation import effective, with_immune
 
-_NUDGE = 1e-4
+# Each is a nudge and the solver's tolerance. Stiff runs are dear, and take the rougher pair.
+_FINE, _ROUGH = (1e-4, TIGHT), (4e-3, 1e-7)
 MOST_PARAMETERS = 60
 
 
@@ -44,27 +46,39 @@ def elasticities(
     ]
     if not names:
         return {}
-    steps = np.eye(len(names))
-    factors = np.exp(_NUDGE * np.vstack([steps, -steps, 0 * steps[0]]))
-    around = bound.changed(
-        {name: bound.values[name] * factors[:, [k]] for k, name in enumerate(names)}, len(factors)
-    )
-    course = outcomes(around, until, TIGHT, endemic=np.full(around.count, endemic))
-    found = {"peak_size": course.peak_size, "total_infected": course.total_infected}
-    if has_number:
-        found = {"R0": around.basic().reproduction_number, **found}
+    found: dict[str, np.ndarray] = {}
+    distance = np.inf
     with np.errstate(all="ignore"):
-        slopes = {key: _slopes(np.log(values)) for key, values in found.items()}
-        if (at_start := course.peak_time == bound.model.clock.start)[-1]:
-            slopes["peak_size"] = _slopes(np.log(course.peak_size), at_start)
+        if has_number:
+            logs = np.log(_nudged(bound, names, _FINE[0]).basic().reproduction_number)
+            found["R0"], distance = _slopes(logs, _FINE[0]), abs(logs[-1])
+        for (nudge, tolerance), is_stiff in ((_FINE, False), (_ROUGH, True)):
+            if until is None and distance < 10 * nudge and is_replenished(bound.system):
+                break  # so near the threshold, the total changes many times over within a nudge
+            around = _nudged(bound, names, nudge)
+            lasting = np.full(around.count, endemic)
+            course = outcomes(around, until, tolerance, endemic=lasting, stiff=is_stiff)
+            if not np.isnan(course.peak_size[-1]):
+                at_start = course.peak_time == bound.model.clock.start
+                is_alike = at_start | ~at_start[-1]
+                found["peak_size"] = _slopes(np.log(course.peak_size), nudge, is_alike)
+                found["total_infected"] = _slopes(np.log(course.total_infected), nudge)
+                break
     return {
         key: dict(zip(names, values.tolist(), strict=True))
-        for key, values in slopes.items()
+        for key, values in found.items()
         if np.isfinite(values).any()
     }
 
 
-def _slopes(logs: np.ndarray, is_alike: np.ndarray | bool = True) -> np.ndarray:
+def _nudged(bound: BoundModel, names: list[str], nudge: float) -> BoundModel:
+    steps = np.eye(len(names))
+    factors = np.exp(nudge * np.vstack([steps, -steps, 0 * steps[0]]))
+    values = {name: bound.values[name] * factors[:, [k]] for k, name in enumerate(names)}
+    return bound.changed(values, len(factors))
+
+
+def _slopes(logs: np.ndarray, nudge: float, is_alike: np.ndarray | bool = True) -> np.ndarray:
     """From the runs nudged up, those nudged down, and last the run itself.
 
     A nudge is left out if it fails, as by taking a share above 1, or if it crosses a kink, as by
@@ -72,7 +86,7 @@ def _slopes(logs: np.ndarray, is_alike: np.ndarray | bool = True) -> np.ndarray:
     """
     used = np.isfinite(logs) & is_alike
     up, down = np.where(used, logs, logs[-1])[:-1].reshape(2, -1)
-    width = _NUDGE * used[:-1].reshape(2, -1).sum(axis=0)
+    width = nudge * used[:-1].reshape(2, -1).sum(axis=0)
     return np.asarray(np.round((up - down) / width, 7) + 0.0)
 
 

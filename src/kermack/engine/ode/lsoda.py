@@ -53,5 +53,6 @@ class Lsoda:
         return self.solver.t, self.solver.y[self.back]
 
     def dense_output(self) -> Callable[[float], np.ndarray]:
-        dense = self.solver.dense_output()
-        return lambda t: dense(t)[self.back]
+        """Of the last step, until the next. Most steps are asked only for their end."""
+        solver = self.solver
+        return lambda t: (solver.y.copy() if t == solver.t else solver.dense_output()(t))[self.back]

@@ -10,11 +10,12 @@ from scipy.optimize import brentq, minimize_scalar
 
 from kermack.engine import run_report as r
 from kermack.engine.ode.lsoda import Lsoda
-from kermack.engine.ode.tsitouras import FLOOR, TINY
+from kermack.engine.ode.tsitouras import FLOOR, TAIL, TINY
 from kermack.engine.program import Program
 from kermack.engine.switching import EVENTS_END, MOST_ROUNDS
 
 _MOST_STEPS = 300_000
+_ROUNDING, _LOOSEST, _LOOK_EVERY = 1e-14, 1e-8, 100
 _RESCALE = 100.0  # the change in the infected at which the absolute tolerance is set anew
 
 
@@ -40,7 +41,7 @@ class StiffRun:
         width = program.width
         flows = [k * width + g for k in program.system.draining for g in range(width)]
         self.draining = np.unique(program.ends[flows, 0])
-        self.high, self.low = 0.0, np.inf
+        self.high, self.low, self.step = 0.0, np.inf, 0.0
         self.updates, self.flips, self.switched = (
             len(program.system.switches.updates) * width,
             0,
@@ -135,7 +136,7 @@ class StiffRun:
 
     def _integrate(self, stop: float) -> None:
         """Goes towards `stop`, until a state empties or the tolerances no longer suit."""
-        tolerance = max(0.1 * self.options[r.TOLERANCE], 1e-13)
+        tolerance = self._tolerance()
         carrying, everybody = self._carrying(), max(self.z[: self.n].sum(), 1e-12)
         base = np.where(self.infected > 0, carrying or 1e-9 * everybody, everybody)
         absolute = tolerance * FLOOR * base + TINY
@@ -158,6 +159,7 @@ class StiffRun:
             if solver.status == "failed" or self.steps > _MOST_STEPS or np.isnan(new).any():
                 raise _Failed(r.STIFF)
             dense = solver.dense_output()
+            self.step = reached - self.t
             if (switch := self._first_switch(dense, reached)) is not None:
                 self._accept(dense, switch, slopes, absolute)
                 return
@@ -173,8 +175,20 @@ class StiffRun:
                 self.z[: self.n] *= self.infected[: self.n] == 0
                 return
             rescale = now > TINY and not carrying / _RESCALE <= now <= carrying * _RESCALE
+            rescale |= self.steps % _LOOK_EVERY == 0 and self._tolerance() > 3 * tolerance
             if emptied is not None or rescale or self.z[held].any():
                 return
+
+    def _tolerance(self) -> float:
+        """Looser in an epidemic's tail, as in the kernel, and never below the rounding of a step.
+
+        Near R0 = 1, gains and losses cancel in most digits, and LSODA would chase the rest.
+        """
+        carrying, asked = self._carrying() + TINY, max(0.1 * self.options[r.TOLERANCE], 1e-13)
+        rates = self.program.evaluate("slopes", self.t, self.z[: self.n], self.p)[self.n :]
+        rounding = _ROUNDING * self.step * (self.infected[self.n :] @ rates) / carrying
+        in_tail = asked * np.clip(self.high / carrying / TAIL, 1.0, TAIL)
+        return float(max(asked, min(np.fmax(rounding, in_tail), _LOOSEST)))
 
     def _moment_of_emptying(self, dense: Any, state: int, reached: float) -> float:
         if dense(self.t)[state] <= 0:
