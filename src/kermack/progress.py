@@ -8,6 +8,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass
 from typing import Any
 
 from kermack.errors import ComputationError
@@ -18,6 +19,29 @@ _LOG_SECONDS = 10.0  # between lines, where standard error is no terminal
 _showing = threading.Lock()
 _counter: ContextVar[Callable[[int], None] | None] = ContextVar("counter", default=None)
 _allowance: ContextVar[list[float] | None] = ContextVar("allowance", default=None)
+_effort: ContextVar[Effort | None] = ContextVar("effort", default=None)
+
+
+@dataclass
+class Effort:
+    """In steps of the solver, whatever the size of the model."""
+
+    recent: float = 0.0
+    in_vain: float = 0.0
+
+
+@contextmanager
+def counting_effort() -> Iterator[None]:
+    token = _effort.set(Effort())
+    try:
+        yield
+    finally:
+        _effort.reset(token)
+
+
+def counted_effort() -> Effort | None:
+    """That so far within `counting_effort`."""
+    return _effort.get()
 
 
 def stay_quiet() -> None:

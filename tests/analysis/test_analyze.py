@@ -446,7 +446,7 @@ def test_just_below_the_threshold_the_total_is_right_and_has_no_elasticity():
     found = km.analyze("sirs", N=1e6, I=10, R0=1 - 1e-8, gamma=0.2, omega=0.01)
     crowding = (1 + 0.2 / 0.01) / 1e6  # I falls at gamma I (1e-8 + crowding I)
     assert found.total_infected == pytest.approx(np.log1p(crowding * 1e9) / crowding, rel=1e-4)
-    assert list(found.elasticities) == ["R0"]
+    assert "total_infected" not in found.elasticities
 
 
 def test_a_stiff_model_has_the_elasticities_of_its_limit():

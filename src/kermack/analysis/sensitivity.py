@@ -53,10 +53,10 @@ def elasticities(
             logs = np.log(_nudged(bound, names, _FINE[0]).basic().reproduction_number)
             found["R0"], distance = _slopes(logs, _FINE[0]), abs(logs[-1])
         for (nudge, tolerance), is_stiff in ((_FINE, False), (_ROUGH, True)):
-            if until is None and distance < 10 * nudge and is_replenished(bound.system):
-                break  # so near the threshold, the total changes many times over within a nudge
+            # So near the threshold, the total changes many times over within a nudge.
+            is_endless = until is None and distance < 10 * nudge and is_replenished(bound.system)
             around = _nudged(bound, names, nudge)
-            lasting = np.full(around.count, endemic)
+            lasting = np.full(around.count, endemic or is_endless)
             course = outcomes(around, until, tolerance, endemic=lasting, stiff=is_stiff)
             if not np.isnan(course.peak_size[-1]):
                 at_start = course.peak_time == bound.model.clock.start

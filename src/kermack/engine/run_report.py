@@ -13,7 +13,8 @@ TOTAL = 8  # the initial infected and all new infections
 TROUGH = 9  # the fewest infected before a return to one or more
 CLEARED = 10  # when the last of the infected was gone, in a stochastic run
 AT_CHANGE = 11  # the infected at the start or the latest change
-LAST_STATE = 12
+STEPS = 12  # that the Runge-Kutta kernel tried
+LAST_STATE = 13
 
 # Values of STATUS.
 DONE = 0

@@ -21,11 +21,13 @@ from kermack.engine.ode.tsitouras import work_size
 from kermack.engine.program import Program, aligned, compiled
 from kermack.language.runs import Runs
 from kermack.language.system import System
+from kermack.progress import counted_effort
 from kermack.workers import in_threads
 
 _CHUNK = 1024  # runs in one task: long enough to hide its cost, short enough to share out
 _BRIEF = 1.5e7  # steps times quantities
 _MOST_STEPS = 20_000_000
+_FOR_A_RUN, _FOR_A_CALL = 100, 10_000  # what binding and calling cost, in steps
 _MANY_GROUPS = 64  # from which Taylor series are the quicker
 _MOST_COPIED = 10_000_000  # numbers
 _SCHEMES = {"discrete": r.DISCRETE, "binomial": r.BINOMIAL, "gillespie": r.GILLESPIE}
@@ -66,6 +68,10 @@ def solve(
     failures = None if tape else batch.if_brief()
     if failures is None:
         failures = batch.in_threads(workers, done)
+    if effort := counted_effort():
+        effort.recent += (
+            report[:, r.STEPS].sum() + count * (_FOR_A_RUN + len(times) / 2) + _FOR_A_CALL
+        )
     if failures:
         failures = _rescue(program, runs, times, method, options, values, report)
     if not method.log:

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from drift_coverage import days_covered_in_a_fall
-from samples import IN_TOWN, REGIONS, SCHOOL, TOWN
+from samples import IN_TOWN, REGIONS, SCHOOL, TOWN, VALLEY
 from verdicts import TRUTHS, holds, outbreak
 
 import kermack as km
@@ -189,3 +189,15 @@ def test_each_region_has_its_grade_and_present_r():
     )
     label, fit = next(iter(found.results.items()))
     assert f"--where region={label}" in fit.verdict.explanations["chance"].command
+
+
+def test_a_hopeless_fit_is_given_up_with_the_reason(monkeypatch):
+    free = {"N": 4e5, "incidence": "cases", "through": "2025-10-05"}
+    monkeypatch.setattr("kermack.inference.estimation.giving_up._MOST_STEPS", 1e6)
+    fit = km.fit("sepiar", VALLEY, **free)
+    assert (fit.verdict.grade, fit.verdict.R0.estimate) == ("failed", None)
+    assert "cannot tell so many unknowns apart" in first_paragraph(fit)
+    assert {"not-converged", "not-identifiable"} <= set(codes(fit))
+    assert fit.derived["R0"].upper is None
+    known = km.fit("seir", VALLEY, sigma=1 / 3, gamma=1 / 5, **free)
+    assert "not-converged" not in codes(known)

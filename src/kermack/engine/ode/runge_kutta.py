@@ -152,6 +152,7 @@ def _solve(
             while state[OUTPUT, lane] < outputs:
                 write_state(w, lane, outputs, out, report)
             report[r.STATUS], report[r.END], report[r.TROUGH] = status, t, state[TROUGH, lane]
+            report[r.STEPS] = state[STEPS, lane]
             for i in range(n):
                 report[r.LAST_STATE + i], w.y[i, lane] = w.y[i, lane], 0.0
             state[RUN, lane], state[STOP, lane] = -1.0, t

@@ -18,6 +18,7 @@ from kermack.result import Notice
 
 _WIDE = math.log(30.0)  # an interval whose ends are this far apart determines nothing
 BEFORE_CASES = "R before the first cases is not known"
+GIVEN_UP = "The counts cannot tell so many unknowns apart"
 _NOBODY = 0.01  # of a person
 _VAGUE = 1.5  # a standard error in log units beyond which a Gaussian approximation is worthless
 # What to supply first: the things that are usually known from elsewhere.
@@ -44,7 +45,13 @@ def about_estimates(found: Intervals) -> Iterator[Notice]:
             f"choose, give {found.name(differing[0])} a value, or bounds such as uniform(low, "
             "high).",
         )
-    if not found.optima.converged[0] or not found.settled:
+    if found.is_given_up:
+        yield Notice(
+            "not-converged",
+            f"{GIVEN_UP}, so the search was given up. Give those that are known from elsewhere a "
+            "value, such as the mean periods, or try a simpler model.",
+        )
+    elif not found.optima.converged[0] or not found.settled:
         yield Notice(
             "not-converged",
             "The search was still improving when it stopped, so neither the estimates nor their "

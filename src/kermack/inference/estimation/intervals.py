@@ -5,13 +5,14 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from kermack.inference.derived import COURSE, Derived, scaled, unscaled
 from kermack.inference.estimates import Estimate, Z, is_shown, unit_of
 from kermack.inference.estimation.extremes import mend_sides
+from kermack.inference.estimation.giving_up import GivenUp, is_hopeless
 from kermack.inference.estimation.objective import Objective
 from kermack.inference.estimation.optimiser import Searches, covariance, minimise
 from kermack.inference.estimation.profiles import BetterOptimum, Key, Side, Stop, gradients, profile
@@ -39,6 +40,7 @@ class Intervals:
     method: str
     rivals: tuple[np.ndarray, ...] = ()
     settled: bool = True
+    is_given_up: bool = False
 
     @property
     def point(self) -> np.ndarray:
@@ -97,10 +99,15 @@ def find_intervals(problem: Problem, optima: Searches) -> Intervals:
         derived = Derived.of(problem, optima.points[0])
         keys: list[Key] = [k for k in range(len(problem.unknowns)) if is_shown(problem, k)]
         keys += derived.names
-        if is_rough or len(problem.unknowns) > MOST_PROFILED or moves == _MOST_MOVES:
-            break
         try:
+            if is_hopeless(problem.unknowns, optima.curvature[0]):
+                raise GivenUp
+            if is_rough or len(problem.unknowns) > MOST_PROFILED or moves == _MOST_MOVES:
+                break
             return _by_profiles(objective, derived, keys, optima, threshold)
+        except GivenUp:
+            found = _by_curvature(objective, derived, keys, optima, threshold, settled=False)
+            return replace(found, is_given_up=True)
         except BetterOptimum as better:
             starts = np.vstack([better.point, optima.points[:4]])
             optima = minimise(objective, starts, ROUNDS, ENOUGH).ranked()

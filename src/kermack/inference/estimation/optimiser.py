@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from kermack.inference.estimation.giving_up import is_hopeless
 from kermack.inference.estimation.objective import Objective
 from kermack.inference.parameters import unknowns as un
 
@@ -121,6 +122,9 @@ def minimise(
                     found, rows, np.maximum(hope, gained) * (3 if done > 3 else np.inf)
                 )
             rows = rows[going]
+            best = found.curvature[found.values.argmin()]
+            if fallback is None and is_hopeless(objective.unknowns, best):
+                break
     return found
 
 

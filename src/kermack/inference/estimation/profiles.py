@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from kermack.inference.derived import Derived, scaled
+from kermack.inference.estimation.giving_up import GivenUp, is_hopeless
 from kermack.inference.estimation.objective import Objective, Slopes
 from kermack.inference.estimation.optimiser import Searches, covariance, minimise
 from kermack.inference.parameters import unknowns as un
@@ -148,7 +149,7 @@ def profile(
     """Both sides of each quantity from `start`: an optimum, its value and its curvature.
 
     `threshold` is in the root of the deviance from `best`. If that is beaten, it raises
-    `BetterOptimum`.
+    `BetterOptimum`, and if the fit is hopeless `GivenUp`.
     """
     point, value, curvature = start
     spread = covariance(curvature + 0.1 * np.eye(len(point)))
@@ -167,6 +168,8 @@ def profile(
     for _ in range(_STEPS):
         if not (going := [side for side in sides if not side.done]):
             break
+        if is_hopeless(objective.unknowns, curvature):
+            raise GivenUp
         _step(objective, derived, going, best, threshold)
     return sides
 

@@ -35,12 +35,11 @@ METHODS: dict[str, FitMethod] = {
 def estimate(problem: Problem, workers: int = 1) -> Fit:
     options = problem.options
     name = "drift" if options.vary else options.method if len(problem.unknowns) else "stated"
-    if problem.chance is None:
-        return with_reach(METHODS[name](problem, workers))
-    if options.likelihood == "particle" and not problem.chance.step:
+    if problem.chance and options.likelihood == "particle" and not problem.chance.step:
         check_affordable(problem, cases_seen(problem))
     with counting_runs("Runs of the model"):
-        return with_hidden_course(METHODS[name](problem, workers), workers)
+        fit = METHODS[name](problem, workers)
+        return with_hidden_course(fit, workers) if problem.chance else with_reach(fit)
 
 
 def estimate_posed(model: Model, counts: Counts, options: FitOptions) -> Fit:

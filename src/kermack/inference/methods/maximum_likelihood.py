@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import nullcontext
 from dataclasses import replace
 
 import numpy as np
@@ -19,10 +20,13 @@ from kermack.inference.methods.summing_up import summed_up
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.inference.uncertainty import Profiles
+from kermack.progress import counting_effort
 
 
 def fit_by_likelihood(problem: Problem, workers: int) -> Fit:
-    fit = fit_from(profiled_optimum(problem, workers)[0])
+    with nullcontext() if problem.chance else counting_effort():
+        found = profiled_optimum(problem, workers)[0]
+    fit = fit_from(found)
     if unused := [u.name for u in problem.unknowns if u.prior and u.prior.family != "uniform"]:
         note = (
             f"The prior of {listing(unused)} serves only as bounds. To weigh it, add --method "

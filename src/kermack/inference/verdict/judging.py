@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
 from kermack.command_line import Command
 from kermack.errors import KermackError
-from kermack.inference.estimates import Estimate, of_draws
+from kermack.inference.checks.identifiability import GIVEN_UP
+from kermack.inference.estimates import Estimate, is_determined, of_draws
 from kermack.inference.methods.choice import estimate_posed
 from kermack.inference.result import Fit
 from kermack.inference.verdict import warming
@@ -41,6 +43,11 @@ _NOTHING_FITS = (
     "their own past does. There is no R0 to give. Check the column, its kind, N and the model; "
     "real stays are often more regular than one stage makes them."
 )
+_HOPELESS = (
+    "the counts cannot tell so many unknowns apart, and there is no R0 to give. Give those that "
+    "are known from elsewhere a value, such as the mean periods, or try a simpler model."
+)
+_MANY_OPEN = 6  # intervals, with which every rival would be slow and as vague
 _DOUBTS = {
     "not-identifiable": "the counts do not determine all of its values",
     "several-optima": "quite different values fit about as well",
@@ -53,6 +60,11 @@ _DOUBTS = {
 
 def judge(command: Command, fit: Fit) -> Verdict:
     """`command` is the one that gave `fit`. A rival that fails raises nothing."""
+    if any(GIVEN_UP in warning.message for warning in fit.findings):
+        text = f"This fit fails: {_HOPELESS}"
+        return replace(_untested(fit, GIVEN_UP), grade=FAILED, text=text, R0=_ABSENT)
+    if _is_vague(fit):
+        return replace(_untested(fit, GIVEN_UP), text=f"This fit is doubtful: {_HOPELESS}")
     warming.wait()
     try:
         with counting_runs("Runs of rival explanations"), np.errstate(all="ignore"):
@@ -63,6 +75,11 @@ def judge(command: Command, fit: Fit) -> Verdict:
     except (KermackError, np.linalg.LinAlgError) as error:
         reason = str(error).split("\n")[0].rstrip(".")
     return _untested(fit, reason)
+
+
+def _is_vague(fit: Fit) -> bool:
+    unbounded = sum(None in (one.lower, one.upper) for one in fit.parameters.values())
+    return unbounded >= _MANY_OPEN and not is_determined(fit.derived["R0"])
 
 
 def _untested(fit: Fit, reason: str) -> Verdict:

@@ -96,6 +96,8 @@ class Verdict:
         """What was tried against a poor fit, and whether it helped."""
         if self.favoured:
             return f"The explanation '{self.favours}' does better; the verdict has its command."
+        if all(one.skipped for one in self.explanations.values()):
+            return "No rival explanation could be tried."
         return (
             "No rival explanation did better, so check the counts and the settings, or try "
             "another model."
