@@ -19,6 +19,7 @@ def holds(fit, **expected):
 
 
 TOWN = ROOT / "examples" / "town.csv"
+ADMISSIONS = ROOT / "examples" / "admissions.csv"
 VALLEY = ROOT / "examples" / "valley.csv"
 
 

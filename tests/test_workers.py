@@ -3,10 +3,11 @@ import socket
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 
 import pandas as pd
 import pytest
-from samples import KNOWN, regions, weekly
+from samples import ADMISSIONS, FORTY, KNOWN, SMALL_OUTBREAK, regions, weekly
 
 import kermack as km
 
@@ -27,10 +28,50 @@ def test_any_executor_gives_the_local_result():
             pd.testing.assert_frame_equal(there, here)
 
 
+def as_json(verb, *arguments, **options):
+    return lambda **where: verb(*arguments, **options, **where).to_dict()
+
+
+def pooled():
+    options = {"set_from": "N=population", "incidence": "admissions", "by": "region"}
+    return as_json(km.forecast, "seir", ADMISSIONS, sigma=0.5, gamma=1 / 3, **options)
+
+
+def with_verdicts():
+    return as_json(km.fit, "sir", regions(), **KNOWN, by="land")
+
+
+def by_particles():
+    counts = pd.read_csv(SMALL_OUTBREAK)
+    both = pd.concat([counts.assign(place=place) for place in "abc"])
+    options = {"gamma": 0.25, "incidence": "exact", "noise": "none", "likelihood": "particle"}
+    return as_json(km.fit, "sir", both, **FORTY, **options, seed=1, by="place", no_verdict=True)
+
+
+@contextmanager
+def losing_a_worker(cluster):
+    killed = []
+
+    def kill_one_at_work():
+        deadline = time.monotonic() + 60
+        while not killed and time.monotonic() < deadline:
+            for nanny in cluster.workers.values():
+                state = cluster.scheduler.workers.get(nanny.worker_address)
+                if state and state.processing and not killed:
+                    killed.append(nanny.pid)
+                    os.kill(nanny.pid, 9)
+            time.sleep(0.01)
+
+    killer = threading.Thread(target=kill_one_at_work)
+    killer.start()
+    yield
+    killer.join()
+    assert killed
+
+
 @pytest.mark.filterwarnings("ignore")
 def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result():
     distributed = pytest.importorskip("distributed")
-    local, killed = shared_work(), []
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
@@ -38,24 +79,15 @@ def test_a_dask_cluster_that_loses_a_worker_gives_the_local_result():
         "dashboard_address": None,
     }
     with distributed.LocalCluster(**options, silence_logs=50) as cluster:
-
-        def kill_one_at_work():
-            deadline = time.monotonic() + 60
-            while not killed and time.monotonic() < deadline:
-                for nanny in cluster.workers.values():
-                    state = cluster.scheduler.workers.get(nanny.worker_address)
-                    if state and state.processing and not killed:
-                        killed.append(nanny.pid)
-                        os.kill(nanny.pid, 9)
-                time.sleep(0.01)
-
-        killer = threading.Thread(target=kill_one_at_work)
-        killer.start()
-        remote = shared_work(scheduler=cluster.scheduler_address)
-        killer.join()
-    assert killed
-    for there, here in zip(remote, local, strict=True):
-        pd.testing.assert_frame_equal(there, here)
+        local = shared_work()
+        with losing_a_worker(cluster):
+            remote = shared_work(scheduler=cluster.scheduler_address)
+        for there, here in zip(remote, local, strict=True):
+            pd.testing.assert_frame_equal(there, here)
+        for work in (pooled(), with_verdicts(), by_particles()):
+            on_one_core = work(workers=1)
+            with losing_a_worker(cluster):
+                assert work(scheduler=cluster.scheduler_address) == on_one_core
 
 
 def test_an_unreachable_scheduler_and_a_missing_extra_are_explained(monkeypatch):

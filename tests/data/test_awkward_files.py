@@ -246,3 +246,10 @@ def test_periods_in_parquet_are_their_last_days(tmp_path):
     months = pd.period_range("2023-01", periods=3, freq="M")
     pd.DataFrame({"month": months, "n": [1, 2, 3]}).to_parquet(tmp_path / "months.parquet")
     assert rows(tmp_path / "months.parquet")[1] == ["2023-02-28", 2]
+
+
+@pytest.mark.parametrize("year", ['"2,022"', "2.022", "2 022", "2.022E+03"])
+def test_a_year_may_be_formatted_as_a_number(write, year):
+    rows = "".join(f"{year},{week},{week % 7}\n" for week in range(40, 50))
+    found = km.read(write("rok,tyden,cases\n" + rows), column="cases").table
+    assert (str(found["time"][0])[:10], len(found)) == ("2022-10-09", 10)

@@ -54,8 +54,12 @@ class Time:
 
 
 def whole(cell: Cell) -> int | None:
-    found = re.fullmatch(r"(?:[wW]|KW ?|[wW]eek ?)?(\d{1,4})(?:\.0+)?", as_text(cell))
-    return int(found[1]) if found else dates.month_number(as_text(cell))
+    """A spreadsheet may have given a year a thousands mark, or an exponent."""
+    text = as_text(cell)
+    if year := re.fullmatch(r"(1(?=.[6-9])|2(?=.0))[,.'\s](\d{3})(?:0*[eE]\+?0*3)?", text):
+        return int(year[1] + year[2])
+    found = re.fullmatch(r"(?:[wW]|KW ?|[wW]eek ?)?(\d{1,4})(?:\.0+)?", text)
+    return int(found[1]) if found else dates.month_number(text)
 
 
 def _hinted(header: str) -> str | None:

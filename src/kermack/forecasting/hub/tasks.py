@@ -80,6 +80,8 @@ def read_hub(source: files.PathLike, target: str | None) -> Hub:
     chosen = tuple(task for task in tasks if task.target == (target or names[0]))
     for kind in (kind for task in chosen for kind in task.required_types if kind not in _WRITTEN):
         raise InputError(f"{path.name} requires the output type '{kind}', which Kermack lacks.")
+    if not all(0 <= level <= 1 for task in chosen for level in task.levels):
+        raise InputError(f"{path.name} has a quantile level that is not from 0 to 1. Correct it.")
     return Hub(path.resolve(), chosen)
 
 

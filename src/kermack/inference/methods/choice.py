@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
+from typing import cast
 
 from kermack.data.counts import Counts
 from kermack.inference.assembly import pose_problem
@@ -37,9 +39,19 @@ def estimate(problem: Problem, workers: int = 1) -> Fit:
     name = "drift" if options.vary else options.method if len(problem.unknowns) else "stated"
     if problem.chance and options.likelihood == "particle" and not problem.chance.step:
         check_affordable(problem, cases_seen(problem))
-    with counting_runs("Runs of the model"):
+    with (
+        counting_runs("Runs of the model"),
+        _one_blas_thread() if problem.chance else nullcontext(),
+    ):
         fit = METHODS[name](problem, workers)
         return with_hidden_course(fit, workers) if problem.chance else with_reach(fit)
+
+
+def _one_blas_thread() -> AbstractContextManager[object]:
+    """More would round differently, and a fit by chance must be the same on any cores."""
+    from threadpoolctl import threadpool_limits
+
+    return cast("AbstractContextManager[object]", threadpool_limits(1, "blas"))
 
 
 def estimate_posed(model: Model, counts: Counts, options: FitOptions) -> Fit:
