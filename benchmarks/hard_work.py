@@ -31,7 +31,9 @@ def _seconds(*words, **environment):
 
 def first_fit():
     with tempfile.TemporaryDirectory() as folder:
-        return {"seconds": _seconds(*FIT, KERMACK_CACHE_DIR=folder), "child": True}
+        plain = _seconds(*FIT, KERMACK_CACHE_DIR=f"{folder}/plain")
+        drawn = _seconds(*FIT, "--plot", f"{folder}/fit.png", KERMACK_CACHE_DIR=folder)
+    return {"seconds": drawn, "note": f"without its plot {plain:.1f} s", "child": True}
 
 
 def later_kernels():
@@ -39,6 +41,7 @@ def later_kernels():
     run = "-m kermack simulate sir N=99 beta=1 gamma=0.5"
     uses = {
         "one run": run.split(),
+        "series": ["-c", "__import__('kermack').simulate('si',N=9,over={'beta':[1,2]},until=1)"],
         "steps": f"{run} --dynamics gillespie".split(),
         "particles": [
             *FIT,

@@ -9,6 +9,7 @@ project, release = "Kermack", __version__
 extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.napoleon"]
 myst_heading_anchors = 3
 default_role = "code"
+smartquotes = False  # which would turn the two hyphens of a flag into a dash
 
 autodoc_member_order = "bysource"
 autodoc_typehints = "none"

@@ -2,12 +2,14 @@
 
 Left alone, Numba optimises each function and makes machine code of it, and does both again in every
 caller. That is half of a first run's wait. Here a kernel's parts stay as they were lowered.
-This replaces private steps of Numba's code library. A Numba without them keeps its own way.
+This replaces private steps of Numba's code library. Where they fail, Numba keeps its own way.
 """
 
 from __future__ import annotations
 
 import gc
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Any, ClassVar
 
 import llvmlite.binding as llvm
@@ -18,6 +20,24 @@ from kermack.engine.processor import target_machine
 
 _Library: Any = getattr(codegen, "JITCodeLibrary", object)
 _STEPS = ("_optimize_functions", "_optimize_final_module", "_get_module_for_linking")
+
+
+def _has_every_step() -> bool:
+    passes = getattr(llvm, "ModulePassManager", None)
+    can_drop = hasattr(passes, "add_global_dead_code_eliminate_pass")
+    return can_drop and all(hasattr(_Library, step) for step in _STEPS)
+
+
+@contextmanager
+def _without_collecting() -> Iterator[None]:
+    """The garbage collector would search the growing IR again and again."""
+    was_enabled = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_enabled:
+            gc.enable()
 
 
 def _pass_builder() -> Any:
@@ -75,23 +95,23 @@ class _Remembering:
 class WholeCompiler(Compiler):  # type: ignore[misc]
     library: Any = _WholeLibrary
 
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.arguments = arguments
+
     def define_pipelines(self) -> Any:
-        if all(hasattr(_Library, step) for step in _STEPS):
-            name = self.state.func_id.func_qualname
-            self.state.library = self.library(self.state.targetctx.codegen(), name)
-            self.state.library.enable_object_caching()
+        name = self.state.func_id.func_qualname
+        self.state.library = self.library(self.state.targetctx.codegen(), name)
+        self.state.library.enable_object_caching()
         self.state.typingctx = _Remembering(self.state.typingctx)
         return super().define_pipelines()
 
     def compile_extra(self, function: Any) -> Any:
-        """The garbage collector would search the growing IR again and again."""
-        was_enabled = gc.isenabled()
-        gc.disable()
-        try:
-            return super().compile_extra(function)
-        finally:
-            if was_enabled:
-                gc.enable()
+        with _without_collecting():
+            if _has_every_step():
+                with suppress(Exception):  # a true error comes again below
+                    return super().compile_extra(function)
+            return Compiler(*self.arguments).compile_extra(function)
 
 
 class PartCompiler(WholeCompiler):

@@ -86,17 +86,17 @@ def require_an_end(bound: BoundModel) -> None:
         raise InputError(f"{reason}, so say how long to run: add --until, such as --until 365.")
 
 
-def natural_end(bound: BoundModel) -> float:
+def natural_end(bound: BoundModel, lanes: bool = False) -> float:
     """A round time by which the epidemic of every run has died down."""
     some = bound.take(np.unique(np.linspace(0, bound.count - 1, 200).astype(int)))
     require_an_end(some)
     system, runs, start = some.system, some.runs(), bound.model.clock.start
-    whole = run_through(some, None, 1e-6)
+    whole = run_through(some, None, 1e-6, lanes=lanes)
     if whole.failures == some.count:
         raise_failure(system, runs, whole)
     last = whole.report[whole.report[:, r.STATUS] == r.DONE, r.END].max()
     times = start + np.r_[0.0, np.geomspace(1e-4, 1, 500)] * max(last - start, 1.0)
-    solved = solve(system, runs, times, some.method(tolerance=1e-6)).values
+    solved = solve(system, runs, times, some.method(tolerance=1e-6, lanes=lanes)).values
     states = solved.reshape(some.count, len(times), -1, bound.model.structure.width)
     infected = states[:, :, positions(system, system.structure.infection.infected)].sum(axis=(2, 3))
     going = (infected > _SPENT * infected.max(axis=1, keepdims=True)).any(axis=0)

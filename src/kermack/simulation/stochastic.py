@@ -142,7 +142,8 @@ def _survey(bound: BoundModel, end: float) -> tuple[float, float]:
     system, runs, start = some.system, some.runs(), bound.model.clock.start
     changes = runs.changes[0, :, 0]
     times = np.unique([*np.linspace(start, end, 41), *changes[(changes > start) & (changes < end)]])
-    solved = solve(system, runs, times, Method(tolerance=1e-4, stiff=False, patience=2000)).values
+    rough = Method(tolerance=1e-4, stiff=False, patience=2000, lanes=True)
+    solved = solve(system, runs, times, rough).values
     first = np.broadcast_to(
         np.hstack([runs.initial, np.zeros((some.count, compiled(system).flows))])[:, None],
         solved.shape,
@@ -197,11 +198,13 @@ def _cuts(bound: BoundModel, end: float) -> np.ndarray:
     smooth, program = as_deterministic(bound), compiled(bound.system)
     seeds = bound.runs().initial @ program.roles[2, : program.states]
     total = outcomes(
-        smooth, None, 1e-5, span=end - bound.model.clock.start, stiff=False
+        smooth, None, 1e-5, span=end - bound.model.clock.start, stiff=False, lanes=True
     ).total_infected
     if np.isnan(total).any():
         total = np.where(
-            np.isnan(total), outcomes(smooth, end, 1e-5, stiff=False).total_infected, total
+            np.isnan(total),
+            outcomes(smooth, end, 1e-5, stiff=False, lanes=True).total_infected,
+            total,
         )
     people = bound.state().sum(axis=(1, 2))
     cuts = np.floor(seeds + _MINOR * np.minimum(np.nan_to_num(total) - seeds, people))
@@ -217,7 +220,7 @@ def run_stochastic(
     """The runs, and their model with whole people and with the step that was taken."""
     bound = whole_people(ensemble.bound)
     model, start = bound.model, bound.model.clock.start
-    far = grid.natural_end(as_deterministic(bound)) if end is None else end
+    far = grid.natural_end(as_deterministic(bound), lanes=True) if end is None else end
     events, speed = _survey(bound, far)
     step = None
     warnings: tuple[Notice, ...] = ()
