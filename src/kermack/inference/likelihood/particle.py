@@ -23,6 +23,7 @@ Array = np.ndarray
 
 MOST_PARTICLES = 4_000_000
 MOST_HELD = 60_000_000  # particles times their states and tallies
+_HELD_BY_ALL = 30_000_000  # the same over the threads, which more cores must not multiply
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,10 @@ class ParticleFilter:
                 )
             return found
 
-        size = int(np.clip(len(points) // (4 * self.workers), 1, 16))
+        workers = min(self.workers, max(_HELD_BY_ALL // (self.particles * inputs.plan.size), 1))
+        size = int(np.clip(len(points) // (4 * workers), 1, 16))
         tasks = [slice(k, min(k + size, len(points))) for k in range(0, len(points), size)]
-        parts = in_threads(work, tasks, self.workers, lambda: options.put(pl.HALT, 1.0), count_runs)
+        parts = in_threads(work, tasks, workers, lambda: options.put(pl.HALT, 1.0), count_runs)
         return [one for part in parts for one in part]
 
     def replicates(self, point: Array, count: int, purpose: int) -> list[Filtered]:
