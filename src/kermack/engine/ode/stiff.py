@@ -143,6 +143,7 @@ class StiffRun:
         held = self.draining[self.z[self.draining] == 0]
         self.z[self.n :] = 0.0
         slopes = self._slopes(held, absolute[held])
+        self.slopes = slopes(self.t, self.z)  # at the start of the coming step
         solver = Lsoda(
             slopes,
             self.t,
@@ -220,7 +221,8 @@ class StiffRun:
             self.report[r.CULPRIT] = sinking.argmin()
             raise _Failed(r.NEGATIVE_RATE)
         if self.options[r.SUMMARISE]:
-            self._summarise(dense, reached, slopes(self.t, before), slopes(reached, new))
+            first, self.slopes = self.slopes, slopes(reached, new)
+            self._summarise(dense, reached, first, self.slopes)
             self.report[r.TOTAL] += self.watched[n:] @ (new - before)[n:]
         while self.times[self.written] < reached:
             at = dense(self.times[self.written])
