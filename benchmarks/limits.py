@@ -87,8 +87,8 @@ LIMITS = {
         4_000_000,
         4_000_001,
     ),
-    "cells": (lambda f, n: table(f, n, 40), 1_000_000, 1_000_001),
-    "rows": (lambda f, n: table(f, n, 8), 5_000_000, 5_000_001),
+    "cells": (lambda f, n: table(f, n, 37), 1_000_000, 1_000_001),
+    "rows": (lambda f, n: table(f, n, 5), 5_000_000, 5_000_001),
 }
 
 

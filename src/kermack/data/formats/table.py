@@ -22,6 +22,7 @@ from kermack.data.selection import Selection
 from kermack.errors import InputError, listing, suggestion
 
 MOST_ROWS = 5_000_000  # that are kept
+_FOR_A_ROW = 3  # cells' worth of memory, for its line and its time
 _HEAD = 150  # rows among which the header is sought
 
 
@@ -144,7 +145,7 @@ def open_table(source: DataLike, selection: Selection, columns: Sequence[str]) -
 
 
 def _limited(table: Table, rows: Iterator[tuple[int, Row]]) -> Iterator[tuple[int, Row]]:
-    most = min(MOST_ROWS, MOST_CELLS // max(len(table.header), 1))
+    most = min(MOST_ROWS, MOST_CELLS // (len(table.header) + _FOR_A_ROW))
     yield from itertools.islice(rows, most)
     if next(rows, None):
         raise InputError(
