@@ -17,7 +17,7 @@ from kermack.engine.processor import target_machine
 from kermack.language.system import System
 
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 4)
-_COMPILING = threading.Lock()
+_COMPILING = threading.RLock()
 
 
 class Program:
@@ -52,7 +52,7 @@ class Program:
         """Of the function `kind` in the module that `code` gives, which is compiled once."""
         with _COMPILING:
             if (kind, lanes) not in self._engines:
-                engine = _compile(code())
+                engine = machine_code(code())
                 self._engines[kind, lanes] = engine, engine.get_function_address(kind)
         return self._engines[kind, lanes][1]
 
@@ -128,10 +128,11 @@ def aligned(values: np.ndarray) -> np.ndarray:
     return room[skip : skip + values.size]
 
 
-def _compile(code: str) -> Any:
+def machine_code(code: str) -> Any:
     """The code is already free of repeats, so instruction selection is the only pass it needs."""
-    machine, module = target_machine(), llvm.parse_assembly(code)
-    module.triple = llvm.get_process_triple()
-    engine = llvm.create_mcjit_compiler(module, machine)
-    engine.finalize_object()
+    with _COMPILING:
+        machine, module = target_machine(), llvm.parse_assembly(code)
+        module.triple = llvm.get_process_triple()
+        engine = llvm.create_mcjit_compiler(module, machine)
+        engine.finalize_object()
     return engine

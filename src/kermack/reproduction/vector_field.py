@@ -154,6 +154,8 @@ def solve_each(matrices: np.ndarray, right: np.ndarray) -> np.ndarray:
 
 def invert_each(matrices: np.ndarray) -> np.ndarray:
     size = matrices.shape[-1]
+    if size > 1 and len(matrices) > 1 and (matrices == matrices[0]).all():
+        return np.broadcast_to(invert_each(matrices[:1]), matrices.shape)
     identity = np.ones(1) if size == 1 else np.broadcast_to(np.eye(size), matrices.shape)
     return solve_each(matrices, identity)
 

@@ -29,13 +29,13 @@ class Moves:
     def __init__(self, system: System) -> None:
         self.system, self.program = system, compiled(system)
         groups = range(system.structure.width)
-        self.states = [_in_group(name, g) for name in system.states for g in groups]
-        self.parameters = [_in_group(name, g) for name in system.parameters for g in groups]
+        self.states = [in_group(name, g) for name in system.states for g in groups]
+        self.parameters = [in_group(name, g) for name in system.parameters for g in groups]
         self.parameters += [STEP, EMPTYING]
         self._written: dict[tuple[int, int], tuple[Expr, Expr]] = {}
         flows = list(enumerate(system.flows))
-        self.rates = [self._in(self._rate(k, flow), g) for k, flow in flows for g in groups]
-        asked = [self._in(_asked(k, flow), g) for k, flow in flows for g in groups]
+        self.rates = [self.written(self._rate(k, flow), g) for k, flow in flows for g in groups]
+        asked = [self.written(_asked(k, flow), g) for k, flow in flows for g in groups]
         self.transfers = self._within_sources(asked)
 
     def address(self, kind: str, with_slopes: bool = False) -> int:
@@ -96,10 +96,10 @@ class Moves:
                 found[j] = ex.product(asked[j], call("min", ONE, call("/", Name(source), demand)))
         return found
 
-    def _in(self, node: Expr, group: int) -> Expr:
+    def written(self, node: Expr, group: int) -> Expr:
         """`node` as it is for one group."""
         if isinstance(node, Name):
-            return node if node.name in (TIME, EMPTYING) else Name(_in_group(node.name, group))
+            return node if node.name in (TIME, EMPTYING) else Name(in_group(node.name, group))
         if isinstance(node, Number):
             return node
         if (id(node), group) not in self._written:
@@ -108,19 +108,19 @@ class Moves:
 
     def _call_in(self, node: Call, group: int) -> Expr:
         if node.function == "pick" and isinstance(node.args[1], Number):
-            return self._in(node.args[0], int(node.args[1].value))
+            return self.written(node.args[0], int(node.args[1].value))
         if node.function != "mix":
-            return call(node.function, *(self._in(arg, group) for arg in node.args))
+            return call(node.function, *(self.written(arg, group) for arg in node.args))
         assert self.system.structure.groups is not None
         contacts = enumerate(self.system.structure.groups.contacts[group].tolist())
         return ex.total(
-            ex.product(Number(count), self._in(node.args[0], other))
+            ex.product(Number(count), self.written(node.args[0], other))
             for other, count in contacts
             if count
         )
 
 
-def _in_group(name: str, group: int) -> str:
+def in_group(name: str, group: int) -> str:
     return f"{name} {group}"
 
 

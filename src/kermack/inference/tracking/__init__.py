@@ -1,0 +1,1 @@
+"""The one state-space model of an outbreak, and its posterior. docs/tracking.md has the method."""

@@ -1,0 +1,137 @@
+"""`OutbreakModel`: a compartmental model with all its parts, as one state-space model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kermack.engine.statespace.kernels import Scale
+from kermack.engine.statespace.model import CompiledSpace, Flow, Observed, StateSpace, compiled_space
+from kermack.inference.tracking.count_noise import CountNoise
+from kermack.inference.tracking.counted import CountedSeries
+from kermack.inference.tracking.part import Choice, Hidden, Jump, Part, formula, hidden_name
+from kermack.inference.tracking.parts.ascertainment import ascertainment
+from kermack.inference.tracking.parts.imports import imports
+from kermack.inference.tracking.parts.passing_errors import passing_errors
+from kermack.inference.tracking.parts.superspreading import superspreading
+from kermack.inference.tracking.parts.transmission import transmission
+from kermack.inference.tracking.parts.weekdays import weekdays
+from kermack.inference.tracking.setup import INFECTIONS, Setup
+from kermack.inference.tracking.unknown_values import UnknownValues
+from kermack.language.syntax import expression as ex
+from kermack.language.syntax.expression import ONE, ZERO, Expr, Name
+
+PARTS = (transmission, superspreading, imports, ascertainment, weekdays, passing_errors)
+
+COMPLETENESS = hidden_name("completeness")  # the share of the count in hand that is in so far
+LOG_SCALE_FROM = 20.0  # people: the offset of the log scale on which sizes are updated
+
+
+def jump_variance(state: str) -> str:
+    """The parameter that gives a state the variance of a jump, over one step."""
+    return f"{state} jump"
+
+
+@dataclass(frozen=True, eq=False)
+class OutbreakModel:
+    setup: Setup
+
+    @cached_property
+    def values(self) -> UnknownValues:
+        return UnknownValues(self.setup)
+
+    @cached_property
+    def parts(self) -> list[Part]:
+        return [part(self.setup) for part in PARTS]
+
+    @cached_property
+    def hidden(self) -> list[Hidden]:
+        return [state for part in self.parts for state in part.hidden]
+
+    @cached_property
+    def choices(self) -> list[Choice]:
+        return [*(choice for part in self.parts for choice in part.choices), *self.values.choices]
+
+    @cached_property
+    def jumps(self) -> list[Jump]:
+        return [jump for part in self.parts for jump in part.jumps]
+
+    @cached_property
+    def noises(self) -> list[CountNoise]:
+        fixed, observation = self.setup.process.fixed, self.setup.problem.observation
+        names = observation.dispersions if observation.noise.counts_only else ()
+        stated = [fixed.get(name or "") for name in names] or [None] * len(self.setup.series)
+        return [CountNoise(value) for value in stated]
+
+    @cached_property
+    def sizes(self) -> dict[str, float]:
+        """The states that count people or cases, each with the size of one."""
+        setup = self.setup
+        of_series = {state: series.unit for series in setup.series for state in series.states}
+        return dict.fromkeys([*setup.people, *setup.moves.states, INFECTIONS], setup.person) | of_series
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        return (*self.sizes, *(state.name for state in self.hidden), *self.values.states)
+
+    @cached_property
+    def scale(self) -> Scale:
+        offsets = [LOG_SCALE_FROM * self.sizes.get(name, np.inf) for name in self.states]
+        return Scale(np.array(offsets), len(self.setup.people))
+
+    @cached_property
+    def written_out(self) -> ex.Rule:
+        """Puts the hidden states in the place of unknown values, and of the multiplier."""
+        terms = [part.transmission for part in self.parts if part.transmission != ZERO]
+        multiplier = formula("exp(terms)", terms=ex.total(terms))
+        return ex.substituter(self.values.in_rates | dict.fromkeys(self.setup.multipliers, multiplier))
+
+    def share(self, series: CountedSeries) -> Expr:
+        shares = (part.ascertainment.get(series.position, ONE) for part in self.parts)
+        return self.written_out(ex.product(series.stated_share, *shares))
+
+    def expected(self, series: CountedSeries) -> Expr:
+        """A series' count once it is complete, without the errors of any one day."""
+        unit = Name(hidden_name("unit", series.position))
+        return ex.fraction([self.written_out(series.expr), self.share(series)], [unit])
+
+    @cached_property
+    def space(self) -> CompiledSpace:
+        rule, added = self.written_out, (*self.setup.series, *self.parts)
+        flows = [*self._of_people(), *(flow for source in added for flow in source.flows)]
+        flows = [
+            Flow(f.moves, rule(f.rate), _by_chance(rule(f.variance)), rule(f.amount)) for f in flows
+        ]
+        flows += map(self._of_hidden, self.hidden)
+        observed = tuple(map(self._observed, self.setup.series))
+        return compiled_space(StateSpace(self.states, tuple(flows), observed))
+
+    def _of_people(self) -> list[Flow]:
+        moves = self.setup.moves
+        return [
+            Flow(self.setup.moves_of(k), rate, _of_persons(rate), amount)
+            for k, (rate, amount) in enumerate(zip(moves.rates, moves.transfers, strict=True))
+        ]
+
+    def _of_hidden(self, state: Hidden) -> Flow:
+        variance = state.variance
+        if any(jump.state == state.name for jump in self.jumps):
+            variance = ex.total([variance, Name(jump_variance(state.name))])
+        return Flow(((state.name, 1.0),), state.drift, variance)
+
+    def _observed(self, series: CountedSeries) -> Observed:
+        errors = (part.errors.get(series.position, ONE) for part in self.parts)
+        mean = ex.product(self.expected(series), Name(COMPLETENESS), *errors)
+        # What process noise has not given a count of Poisson scatter is added to its report.
+        thinning = formula("chance * share * completeness", share=self.share(series))
+        return Observed(mean, thinning if series.is_flow or series.rows.measure.is_plain else ZERO)
+
+
+def _of_persons(rate: Expr) -> Expr:
+    return ZERO if rate == ZERO else formula("person * rate", rate=rate)
+
+
+def _by_chance(variance: Expr) -> Expr:
+    return ZERO if variance == ZERO else formula("chance * variance", variance=variance)

@@ -1,0 +1,1 @@
+"""What real outbreaks add to a compartmental model. Each file is one `Part`."""

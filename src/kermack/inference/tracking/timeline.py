@@ -1,0 +1,133 @@
+"""`Timeline`: the moments at which the filters stop, and what is due at each."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from kermack.inference.observation.series import time_scale
+from kermack.inference.tracking.outbreak_model import OutbreakModel
+from kermack.inference.tracking.setup import INFECTIONS, Setup
+from kermack.units import DAYS_IN
+
+Array = np.ndarray
+
+FIRST_CASES = 15  # before which no change in transmission can be told from its first value
+BRANCH_DAYS = 4.0  # between the times at which there may be a change point
+_LEAST_BRANCHES = 12
+_DAYS_IN_A_GENERATION = 12.0  # at most: a slower disease has a longer `day`
+_DAYS_IN_A_ROW = 14.0
+
+
+@dataclass
+class Moment:
+    """The step that ends here began with the states that are not `kept` at 0.
+
+    `counts` has the series and the row of each count that is made. Where `branch` is above 0, the
+    changes of so long a time may take place before the next step.
+    """
+
+    time: float
+    length: float
+    kept: Array
+    counts: list[tuple[int, int]] = field(default_factory=list)
+    is_row: bool = False
+    branch: float = 0.0
+
+
+@dataclass(frozen=True)
+class Timeline:
+    """Transmission keeps its first value until `first_change`."""
+
+    moments: list[Moment]
+    day: float
+    first_change: float
+
+    @property
+    def row_times(self) -> Array:
+        return np.array([moment.time for moment in self.moments if moment.is_row])
+
+
+def day_of(setup: Setup, generation_time: float) -> float:
+    """The time in which the priors are stated."""
+    problem = setup.problem
+    interval = problem.counts.interval * time_scale(problem.model, problem.counts)
+    slow = generation_time / _DAYS_IN_A_GENERATION, interval / _DAYS_IN_A_ROW
+    return max(1 / DAYS_IN[problem.model.time_unit], *slow)
+
+
+def first_cases(setup: Setup) -> int:
+    """The row of the leading series by which there have been some."""
+    counts = setup.lead.counts
+    so_far = np.cumsum(counts if setup.lead.is_flow else np.abs(np.diff(counts, prepend=0.0)))
+    return int(np.argmax(so_far >= min(FIRST_CASES, 0.5 * so_far[-1])))
+
+
+def row_times(setup: Setup) -> Array:
+    """The start and the ends of all rows, with the rows that are missing between them."""
+    problem = setup.problem
+    edges = [times for series in setup.series for times in (series.rows.begins, series.rows.ends)]
+    times = _distinct(np.concatenate([[problem.model.clock.start], *edges]))
+    interval = problem.counts.interval * time_scale(problem.model, problem.counts)
+    return _divided(times, np.maximum(np.round(np.diff(times) / interval), 1))
+
+
+def timeline_of(model: OutbreakModel, changes: Array, longest_step: float, day: float) -> Timeline:
+    """`changes` are the known times at which a parameter changes or people are transferred."""
+    setup, rows = model.setup, row_times(model.setup)
+    times = _distinct(np.r_[rows, changes[(changes > rows[0]) & (changes < rows[-1])]])
+    if setup.problem.model.dynamics == "discrete":
+        times = _divided(rows, np.round(np.diff(rows) / float(setup.problem.model.step or 1)))
+    else:
+        times = _divided(times, np.ceil(np.diff(times) / longest_step - 1e-9))
+    lengths = np.diff(times, prepend=times[0])
+    moments = [Moment(t, h, np.ones(len(model.states))) for t, h in zip(times, lengths, strict=True)]
+    _mark_rows(model, moments, rows)
+    is_given = not model.values.scaled_to_r and "R0" not in setup.problem.unknowns.names
+    first_change = times[0] if is_given else float(setup.lead.rows.ends[first_cases(setup)])
+    _mark_branches(moments, min(BRANCH_DAYS * day, (times[-1] - times[0]) / _LEAST_BRANCHES))
+    return Timeline(moments, day, first_change)
+
+
+def _mark_rows(model: OutbreakModel, moments: list[Moment], rows: Array) -> None:
+    times = np.array([moment.time for moment in moments])
+
+    def positions(wanted: Array) -> list[int]:
+        return np.searchsorted(times, wanted - _slack(times)).tolist()  # type: ignore[no-any-return]
+
+    def restart(tally: str, wanted: Array) -> None:
+        for k in (k for k in positions(wanted) if 0 < k < len(moments) - 1):
+            moments[k + 1].kept[model.states.index(tally)] = 0.0
+
+    for k in positions(rows):
+        moments[k].is_row = True
+    restart(INFECTIONS, rows)
+    for series in model.setup.series:
+        for row, k in enumerate(positions(series.rows.ends)):
+            moments[k].counts.append((series.position, row))
+        if series.is_flow:
+            restart(series.tally, series.rows.begins)
+
+
+def _mark_branches(moments: list[Moment], spacing: float) -> None:
+    last = moments[0].time
+    for moment in moments[:-1]:
+        if moment.time - last >= spacing * (1 - 1e-6):
+            moment.branch, last = moment.time - last, moment.time
+
+
+def _slack(times: Array) -> float:
+    return 1e-9 * max(float(times[-1] - times[0]), 1e-9)
+
+
+def _distinct(times: Array) -> Array:
+    ordered = np.unique(times)
+    return np.asarray(ordered[np.diff(ordered, prepend=-math.inf) > _slack(ordered)])
+
+
+def _divided(times: Array, parts: Array) -> Array:
+    """With each interval in so many equal parts."""
+    marks = np.r_[0, np.cumsum(np.maximum(parts, 1))]
+    return np.asarray(np.interp(np.arange(marks[-1] + 1), marks, times))
