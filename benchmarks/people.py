@@ -84,7 +84,7 @@ AHEAD = 28
 
 
 def _small(rng):
-    numbers, people = np.full(LONGEST, rng.uniform(1.6, 3)), int(rng.uniform(300, 2000))
+    numbers, people = np.full(LONGEST, rng.uniform(1.6, 3)), int(rng.uniform(1000, 4000))
     return Design(numbers, people, first=2, size=(people / 4, np.inf), to_the_end=True)
 
 
@@ -128,7 +128,9 @@ def _imports(rng):
 
 def _partial_control(rng):
     day, values = int(rng.uniform(35, 45)), [rng.uniform(2.2, 2.8), rng.uniform(1.1, 1.4)]
-    return Design(_between(day + int(rng.uniform(25, 45)), [day - 1, day], values), first=10, share=0.2)
+    return Design(
+        _between(day + int(rng.uniform(25, 45)), [day - 1, day], values), first=10, share=0.2
+    )
 
 
 def _everything(rng):

@@ -27,6 +27,7 @@ _HOMES = {
     "Scenarios": "simulation.scenarios",
     "Simulation": "simulation.result",
     "Sweep": "simulation.sweep",
+    "Track": "inference.tracking.result",
     "analyze": "verbs.analyze",
     "backtest": "verbs.backtest",
     "compare": "verbs.compare",
@@ -43,6 +44,7 @@ _HOMES = {
     "scenarios": "verbs.scenarios",
     "simulate": "verbs.simulate",
     "sweep": "verbs.sweep",
+    "track": "verbs.track",
 }
 __all__ = [*_HOMES, "theory"]
 
@@ -58,6 +60,7 @@ if TYPE_CHECKING:
     from kermack.inference.comparison import Comparison as Comparison
     from kermack.inference.regions import Regions as Regions
     from kermack.inference.result import Fit as Fit
+    from kermack.inference.tracking.result import Track as Track
     from kermack.language.model import Model as Model
     from kermack.result import Result as Result
     from kermack.simulation.result import Simulation as Simulation
@@ -79,6 +82,7 @@ if TYPE_CHECKING:
     from kermack.verbs.scenarios import scenarios as scenarios
     from kermack.verbs.simulate import simulate as simulate
     from kermack.verbs.sweep import sweep as sweep
+    from kermack.verbs.track import track as track
 else:
 
     def __getattr__(name: str) -> Any:

@@ -94,6 +94,19 @@ def at_moment(model: Model, time: float | None, digits: int = 3) -> str:
     return f"{'on' if is_day else 'at'} {moment(model, time, digits)}"
 
 
+def about(value: Any) -> str:
+    """To three significant digits, rounded up, so that it is never below what it is the least of."""
+    if _is_absent(value) or value <= 0:
+        return number(value)
+    step = 10.0 ** (_magnitude(value) - 2)
+    return roughly(math.ceil(value / step - 1e-9) * step)
+
+
+def probability(chance: float) -> str:
+    """Draws cannot show that anything is certain."""
+    return "over 99%" if chance > 0.99 else "under 1%" if chance < 0.01 else f"{chance:.0%}"
+
+
 def roughly(value: Any, digits: int = 3) -> str:
     """To so many significant digits, even a whole number."""
     return ABSENT if _is_absent(value) else number(float(f"{value:.{digits}g}"), digits)

@@ -1,4 +1,4 @@
-"""The envelope of a saved fit: one JSON file with a format version and a checksum."""
+"""The envelope of a saved fit or track: one JSON file with a format version and a checksum."""
 
 from __future__ import annotations
 
@@ -13,7 +13,8 @@ from kermack import files
 from kermack.errors import InputError
 
 FORMAT = "kermack-fit"
-VERSION = 2
+VERSION = 3
+TRACK = "track"  # the `kind` of a saved track. A saved fit has none.
 MOST_BYTES = 500_000_000
 
 

@@ -6,11 +6,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from kermack import options
+from kermack.binding.generation_time import generation_settings
 from kermack.engine.method import BY_CHANCE, DYNAMICS
 from kermack.errors import InputError, nearest
 from kermack.language import sources
 from kermack.language.fitted import not_as_fitted
 from kermack.language.model import Model
+from kermack.language.settings import read_settings
 from kermack.units import Clock, When, moment
 
 _OPTIONS = frozenset(
@@ -33,11 +35,21 @@ def open_model(
     start: When | None = None,
     dynamics: str | None = None,
     step: float | None = None,
+    generation_time: Any = None,
+    serial_interval: Any = None,
 ) -> Model:
     """The model that a verb was given, with the options that belong to a model."""
     if values:
         _refuse_misspelled_options(source, values)
     model = given = sources.open_source(source, *settings, contact_matrix=contact_matrix, **values)
+    if generation_time is not None:
+        options.refuse(
+            "is --generation-time by another name. Keep one.", serial_interval=serial_interval
+        )
+    if (generation := serial_interval if generation_time is None else generation_time) is not None:
+        stated = {item.name or "" for item in read_settings(settings, values, model)}
+        lines, note = generation_settings(model, generation, stated)
+        model = model.set(*lines).changed(notes=(*model.notes, note))
     if start is not None:
         model = model.changed(clock=Clock.starting(moment("start", start)))
     if dynamics is not None and dynamics != model.dynamics:

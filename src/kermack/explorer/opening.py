@@ -8,13 +8,14 @@ import os
 from pathlib import Path
 from typing import Any
 
+from kermack.binding.opening import open_model
 from kermack.data.selection import READING_OPTIONS
 from kermack.errors import InputError
 from kermack.language.sources import open_source
 from kermack.options import refuse
 from kermack.units import DAYS_IN
 from kermack.verbs.analyze import analyze
-from kermack.verbs.catalogue import unflagged
+from kermack.verbs.catalogue import GENERATION, unflagged
 from kermack.verbs.model_options import of_the_models
 from kermack.verbs.models import models
 from kermack.verbs.read import read
@@ -30,7 +31,10 @@ def opening(
     reading = {name: one for name, one in given.items() if one is not None and one is not False}
     if source is None and data is None:
         source, data = open_source("sir", N=763, I=1, beta=1.4, gamma=0.5), "boarding-school"
-    model = open_source("sir" if source is None else source, *settings, **options)
+    generation = {
+        flag.name: unflagged(options.pop(flag.name)) for flag in GENERATION if flag.name not in own
+    }
+    model = open_model("sir" if source is None else source, settings, options, **generation)
     if model.structure.groups:
         raise InputError(
             "The explorer takes no model with groups. Use simulate or analyze with --report."

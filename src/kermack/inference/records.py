@@ -33,30 +33,35 @@ def migrated(record: Record) -> Record:
 
 
 def of_problem(problem: Problem) -> Record:
-    counts, chance = problem.counts, problem.chance
+    chance = problem.chance
     return {
         "model": to_record(problem.given_model),
         "options": vars(problem.options),
         "stiff": problem.process.stiff,
         "particles": chance and chance.particles,
         "correction": chance and chance.correction and vars(chance.correction),
-        "data": {
-            "name": counts.name,
-            "time": [counts.label(time) for time in counts.times],
-            "unit": counts.unit,
-            "columns": [{"name": name, "values": one} for name, one in counts.columns.items()],
-            "gaps": counts.gap_rule,
-            "counted_to": counts.counted_to,
-            "read_as": counts.facts,
-        },
+        "data": of_counts(problem.counts),
+    }
+
+
+def of_counts(counts: Counts) -> Record:
+    return {
+        "name": counts.name,
+        "time": [counts.label(time) for time in counts.times],
+        "unit": counts.unit,
+        "columns": [{"name": name, "values": values} for name, values in counts.columns.items()],
+        "gaps": counts.gap_rule,
+        "counted_to": counts.counted_to,
+        "earlier": counts.earlier,
+        "read_as": counts.facts,
     }
 
 
 def to_problem(record: Record, paths: tuple[Path, ...]) -> Problem:
     problem = pose_problem(
         from_record(record["model"]),
-        _to_counts(record["data"], paths),
-        _to_options(record["options"]),
+        to_counts(record["data"], paths),
+        to_options(record["options"]),
     )
     if problem.chance:
         own = record["correction"]
@@ -69,7 +74,7 @@ def to_problem(record: Record, paths: tuple[Path, ...]) -> Problem:
     return problem.stiff() if record["stiff"] else problem
 
 
-def _to_options(given: Record) -> FitOptions:
+def to_options(given: Record) -> FitOptions:
     lists: Record = {
         "series": tuple(map(tuple, given["series"])),
         "estimate": tuple(given["estimate"]),
@@ -79,7 +84,7 @@ def _to_options(given: Record) -> FitOptions:
     return FitOptions(**given | lists)
 
 
-def _to_counts(data: Record, paths: tuple[Path, ...]) -> Counts:
+def to_counts(data: Record, paths: tuple[Path, ...]) -> Counts:
     counts = Counts(
         name=data["name"],
         times=np.zeros(1),
@@ -90,6 +95,7 @@ def _to_counts(data: Record, paths: tuple[Path, ...]) -> Counts:
         sources=paths,
         gap_rule=data.get("gaps"),
         counted_to=data.get("counted_to", {}),
+        earlier=data.get("earlier", {}),
     )
     return replace(counts, times=np.array([counts.time_of("time", time) for time in data["time"]]))
 
@@ -157,7 +163,7 @@ def to_verdict(record: Record, estimate: Callable[..., Any]) -> Verdict | None:
     if favoured:
         posed = {
             "model": from_record(favoured["model"]),
-            "options": _to_options(favoured["options"]),
+            "options": to_options(favoured["options"]),
         }
         favoured = Favoured(**favoured | posed, estimate=estimate)
     return Verdict(

@@ -11,6 +11,7 @@ from typing import Any
 from kermack.errors import ComputationError, InputError, listing
 from kermack.inference.result import Fit
 from kermack.inference.task import FitTask
+from kermack.inference.tracking.result import Track
 from kermack.progress import progress
 from kermack.result import Notice, Result
 from kermack.workers import WorkLost, as_finished, attempt
@@ -64,6 +65,11 @@ def _rows(result: Result) -> list[dict[str, Any]]:
             now = verdict.R_now
             row |= {"grade": verdict.grade, "favours": verdict.favours, "R_now": now.estimate}
             row |= {"R_now_lower": now.lower, "R_now_upper": now.upper}
+        return [row]
+    if isinstance(result, Track):
+        row = {"growing": result.growing}
+        for name, one in result.figures.items():
+            row |= {name: one.estimate, f"{name}_lower": one.lower, f"{name}_upper": one.upper}
         return [row]
     columns = result.as_columns()
     return [

@@ -1,4 +1,4 @@
-"""Opening a saved fit, with its verdict."""
+"""Opening a saved fit, with its verdict, or a saved track."""
 
 from __future__ import annotations
 
@@ -8,18 +8,25 @@ from kermack import files, saved_file
 from kermack.inference import records
 from kermack.inference.methods.choice import estimate_posed
 from kermack.inference.result import Fit, restored
+from kermack.inference.tracking.result import Track, restored_track
 
 
-def open_fit(path: Path) -> Fit:
-    """The fit that was saved at `path`."""
+def open_saved(path: Path) -> Fit | Track:
     with saved_file.opened(path) as record:
+        if record.get("kind") == saved_file.TRACK:
+            return restored_track(record, (path.resolve(),))
         whole = records.migrated(record)
         return restored(whole, (path.resolve(),), records.to_verdict(whole, estimate_posed))
 
 
-def as_fit(source: object) -> Fit | None:
-    """The fit that a verb was given as its model, in memory or as a file, if it was given one."""
-    if isinstance(source, Fit):
+def as_fitted(source: object) -> Fit | Track | None:
+    """The fit or the track that a verb was given as its model, in memory or as a file, if any."""
+    if isinstance(source, Fit | Track):
         return source
     path = files.existing(source) if isinstance(source, str | Path) else None
-    return open_fit(path) if path and saved_file.is_at(path) else None
+    return open_saved(path) if path and saved_file.is_at(path) else None
+
+
+def as_fit(source: object) -> Fit | None:
+    fitted = as_fitted(source)
+    return fitted if isinstance(fitted, Fit) else None

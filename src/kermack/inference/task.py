@@ -24,11 +24,14 @@ class FitTask:
     options: FitOptions
     start_stated: bool
 
-    def problem(self) -> Problem:
+    def prepared(self) -> tuple[Model, Counts]:
+        """The model with its clock, and the counts as corrected."""
         kinds = self.options.kinds
         counts = meaning.with_doubts(meaning.corrected(self.counts, kinds), kinds)
-        model = with_clock(self.model, counts, list(kinds.values()), self.start_stated)
-        return pose_problem(model, counts, self.options)
+        return with_clock(self.model, counts, list(kinds.values()), self.start_stated), counts
+
+    def problem(self) -> Problem:
+        return pose_problem(*self.prepared(), self.options)
 
     def run(self, threads: int = 1) -> Fit:
         return estimate(self.problem(), threads)

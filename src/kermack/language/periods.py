@@ -25,7 +25,7 @@ def rate_for(
 ) -> tuple[Statement, ...]:
     """The period is the mean stay, so with deaths it is 1 / (gamma + mu)."""
     assert item.place is not None
-    exits = _exit_rates(model.structure, item.name)
+    exits = exit_rates(model.structure, item.name)
     given = {other.name for other in layer if isinstance(other, Definition)}
     rates = [n for n in model.structure.parameters if exits and _form(exits[0], n, model)]
     if not rates or any(not _are_alike(exits[0], other) for other in exits):
@@ -84,7 +84,7 @@ def compartments_of_period(structure: Structure, period: str) -> list[str]:
     return immune or [name for name in infection.protected if name in waning]
 
 
-def _exit_rates(structure: Structure, period: str) -> list[Expr]:
+def exit_rates(structure: Structure, period: str) -> list[Expr]:
     """For one person in each compartment of the period, unless it is passed in several."""
     names, found = compartments_of_period(structure, period), []
     latent = set(structure.infection.infected) - set(structure.infectious)

@@ -10,7 +10,7 @@ from kermack.binding.opening import deterministic
 from kermack.data.formats.containers import DataLike
 from kermack.language.sources import ModelLike
 from kermack.units import When
-from kermack.verbs.arguments import explained
+from kermack.verbs.arguments import Spread, explained
 from kermack.verbs.model_options import open_with_options
 
 
@@ -25,6 +25,8 @@ def analyze(
     step: float | None = None,
     contact_matrix: DataLike = None,
     drivers: DataLike = None,
+    generation_time: Spread = None,
+    serial_interval: Spread = None,
     **values: Any,
 ) -> Analysis:
     """The mathematics of a model: R0, the threshold, the peak, the final size and equilibria.
@@ -41,6 +43,8 @@ def analyze(
         values,
         contact_matrix=contact_matrix,
         drivers=drivers,
+        generation_time=generation_time,
+        serial_interval=serial_interval,
         start=start,
         dynamics=dynamics,
         step=step,

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import textwrap
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -16,6 +16,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 Names = str | Iterable[str] | None
 Columns = Names | Mapping[str, str | None]
 Pairs = Names | Mapping[str, Any]
+Spread = str | float | Sequence[float] | None  # a mean and a standard deviation
 
 _POSITIONAL = ("model", "models", "data", "settings", "values")
 _WIDTH = 92

@@ -27,7 +27,8 @@ def as_command(
     options = {
         name: _as_flag(v) for name, v in given.items() if name in _FLAGS and name not in values
     }
-    options["incomplete"] = _joined(options.get("incomplete"))
+    for name in ("incomplete", "generation_time", "serial_interval"):
+        options[name] = _joined(options.get(name))
     for name, word in (("contact_matrix", "MATRIX"), ("drivers", "DRIVERS")):
         if options.get(name) is not None:
             options[name] = _name(options[name], word)

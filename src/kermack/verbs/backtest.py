@@ -13,7 +13,7 @@ from kermack.forecasting.windows import MOST_AHEAD
 from kermack.language.sources import ModelLike
 from kermack.options import refuse, whole
 from kermack.units import When
-from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
+from kermack.verbs.arguments import Columns, Names, Pairs, Spread, explained, keywords
 from kermack.verbs.fit_request import FitRequest, prepared
 from kermack.verbs.forecasting_options import pool_of
 
@@ -63,6 +63,8 @@ def backtest(
     step: float | None = None,
     contact_matrix: DataLike = None,
     drivers: DataLike = None,
+    generation_time: Spread = None,
+    serial_interval: Spread = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,

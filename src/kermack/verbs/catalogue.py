@@ -66,6 +66,16 @@ READING = (
     Flag("decimal", str, "point|comma", "The decimal mark."),
     Flag("week_system", str, "iso|mmwr", "Weeks from Monday (iso) or from Sunday (mmwr)."),
 )
+GENERATION = (
+    Flag(
+        "generation_time",
+        str,
+        "MEAN,SD",
+        "Set the latent and infectious stays and their stages to match this.",
+        in_python="Also a pair of numbers.",
+    ),
+    Flag("serial_interval", str, "MEAN,SD", "Another name for the generation time."),
+)
 MODEL = (
     Flag("start", str, "WHEN", "The time or date of the initial state."),
     Flag(
@@ -89,6 +99,7 @@ MODEL = (
         "A name without a value follows the column of that name.",
         in_python="A path or a DataFrame.",
     ),
+    *GENERATION,
 )
 UNTIL = Flag(
     "until", str, "WHEN", "Where the run and its totals end. Default: when the epidemic does."
@@ -155,7 +166,7 @@ OUTCOME = Flag(
     in_python=_PAIRS,
 )
 BY = Flag("by", str, "COLUMN", "Do this for every region in the column.")
-SAVE = Flag("save", str, "FILE.json", "Keep the fit, to use as the MODEL of other verbs.")
+SAVE = Flag("save", str, "FILE.json", "Keep the fit or track, to use as the MODEL of other verbs.")
 NO_VERDICT = Flag("no_verdict", bool, None, "Try no rival explanations, and give no verdict.")
 AHEAD = (
     Flag("ahead", int, "K", "Intervals to forecast. Default: 4."),
@@ -179,6 +190,9 @@ OUTPUT = (
 )
 DEBUG = Flag("debug", bool, None, "Show the traceback of an error.")
 _DATA = (*KINDS, *FITTING, *READING, *MODEL, SEED, *SHARING)
+# How a classical fit is made. A track averages over all that these choose among.
+_OF_FITS: tuple[str, ...] = ("method", "noise", "likelihood", "particles", "dynamics", "step")
+_OF_FITS += ("under_reported", "vary", "vary_every", "weekday_effect")
 
 
 EXECUTOR = Flag("executor", None, None, "A concurrent.futures executor to share the work out on.")
@@ -187,7 +201,7 @@ EXECUTOR = Flag("executor", None, None, "A concurrent.futures executor to share 
 # These came after models could have such names, so as keywords they give way to a model's own.
 YIELDING: tuple[str, ...] = ("likelihood", "particles", "no_verdict", "drivers")
 YIELDING += ("delay", "incomplete", "per", "hub", "target", "pool", "year", "gaps")
-YIELDING += ("outcome", "sensitivity")
+YIELDING += ("outcome", "sensitivity", "generation_time", "serial_interval")
 
 
 class Flagged(NamedTuple):
@@ -253,6 +267,12 @@ VERBS = {
         "Estimate a model's parameters from counts, with intervals.",
         "sir boarding-school N=763 I=1 --prevalence in_bed --plot school.png",
         (*_DATA, INCOMPLETE, NO_VERDICT, UNTIL, BY, SAVE, *OUTPUT),
+    ),
+    "track": Verb(
+        "MODEL DATA [SETTING ...]",
+        "R now and over time, growth, and the number infected so far.",
+        "seir cases.csv --generation-time 6,3 --plot outbreak.png",
+        (*(flag for flag in _DATA if flag.name not in _OF_FITS), INCOMPLETE, BY, SAVE, *OUTPUT),
     ),
     "compare": Verb(
         "A,B,... DATA [SETTING ...]",
@@ -348,6 +368,7 @@ VERBS = {
         (
             Flag("port", int, "N", "The port to try first. Default: 8765."),
             Flag("no_browser", bool, None, "Only print the address."),
+            *GENERATION,
             *READING,
         ),
     ),

@@ -21,7 +21,7 @@ from kermack.language.spoken import is_spoken_for
 from kermack.language.syntax.statements import Definition, Flow, Prior, Statement
 from kermack.options import refuse
 from kermack.units import When
-from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
+from kermack.verbs.arguments import Columns, Names, Pairs, Spread, explained, keywords
 from kermack.verbs.fit_request import FitRequest
 from kermack.verbs.saving import save_if_asked
 from kermack.workers import attempt, each
@@ -80,6 +80,8 @@ def compare(
     step: float | None = None,
     contact_matrix: DataLike = None,
     drivers: DataLike = None,
+    generation_time: Spread = None,
+    serial_interval: Spread = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,

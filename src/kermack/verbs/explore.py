@@ -8,7 +8,7 @@ from typing import Any
 from kermack.errors import InputError
 from kermack.explorer.opening import opening
 from kermack.units import When
-from kermack.verbs.arguments import Pairs, explained, keywords
+from kermack.verbs.arguments import Pairs, Spread, explained, keywords
 
 
 @explained
@@ -19,6 +19,8 @@ def explore(
     *settings: str,
     port: int | None = None,
     no_browser: bool = False,
+    generation_time: Spread = None,
+    serial_interval: Spread = None,
     time: str | None = None,
     year: int | None = None,
     gaps: str | None = None,

@@ -9,7 +9,7 @@ from kermack.binding.exporting import ENDINGS, exported
 from kermack.data.formats.containers import DataLike
 from kermack.language.sources import ModelLike
 from kermack.units import When
-from kermack.verbs.arguments import explained
+from kermack.verbs.arguments import Spread, explained
 from kermack.verbs.model_options import open_with_options
 
 
@@ -22,6 +22,8 @@ def export(
     start: When | None = None,
     contact_matrix: DataLike = None,
     drivers: DataLike = None,
+    generation_time: Spread = None,
+    serial_interval: Spread = None,
     **values: Any,
 ) -> str:
     """Write a model or a fit as model text or SBML, and return what was written.
@@ -32,7 +34,14 @@ def export(
     Any other keyword is a setting.
     """
     opened = open_with_options(
-        model, settings, values, contact_matrix=contact_matrix, drivers=drivers, start=start
+        model,
+        settings,
+        values,
+        contact_matrix=contact_matrix,
+        drivers=drivers,
+        generation_time=generation_time,
+        serial_interval=serial_interval,
+        start=start,
     )
     if out is None or out == "-":
         return exported(opened, ".model")

@@ -19,7 +19,7 @@ from kermack.inference.verdict.judging import judge
 from kermack.language.sources import ModelLike
 from kermack.options import refuse
 from kermack.units import When
-from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
+from kermack.verbs.arguments import Columns, Names, Pairs, Spread, explained, keywords
 from kermack.verbs.as_typed import as_command
 from kermack.verbs.fit_request import FitRequest
 from kermack.verbs.saving import save_if_asked
@@ -68,6 +68,8 @@ def fit(
     step: float | None = None,
     contact_matrix: DataLike = None,
     drivers: DataLike = None,
+    generation_time: Spread = None,
+    serial_interval: Spread = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,

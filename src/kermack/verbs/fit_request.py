@@ -12,7 +12,7 @@ from typing import Any
 from kermack import files, workers
 from kermack.binding.driving import with_drivers
 from kermack.binding.opening import deterministic, open_model
-from kermack.data.cells import shown
+from kermack.data.cells import fold, shown
 from kermack.data.counts import Counts
 from kermack.data.formats.containers import DataLike
 from kermack.data.loading import load, load_each
@@ -22,7 +22,7 @@ from kermack.errors import InputError, listing
 from kermack.files import PathLike
 from kermack.inference.fit_options import FitOptions
 from kermack.inference.regions import Regions, for_each_region
-from kermack.inference.saved_fits import as_fit
+from kermack.inference.saved_fits import as_fitted
 from kermack.inference.task import FitTask
 from kermack.language.model import Model
 from kermack.language.settings import read_settings
@@ -36,7 +36,14 @@ from kermack.verbs.model_options import of_the_models
 
 Prepare = Callable[[Mapping[str, FitTask]], Mapping[str, FitTask]]  # sees all regions at once
 
-MODEL_OPTIONS = ("contact_matrix", "start", "dynamics", "step")
+MODEL_OPTIONS = (
+    "contact_matrix",
+    "start",
+    "dynamics",
+    "step",
+    "generation_time",
+    "serial_interval",
+)
 _FITS_FOR_A_PROCESS = 8  # fewer take less time than it needs to start
 
 
@@ -92,12 +99,23 @@ class FitRequest:
 
     def following(self, source: ModelLike, settings: tuple[str, ...]) -> FitRequest:
         """The request with what a fit, given as the model, had added to its model."""
-        fit = as_fit(source)
+        fit = as_fitted(source)
         if fit is None:
             return self
         chosen, kept = self.options.following(fit.options, self._stated(settings))
         note = f"As in the saved fit, this one has {listing(kept)}."
         return replace(self, options=chosen, notes=(*self.notes, note) if kept else self.notes)
+
+    def with_only_column(self, data: DataLike) -> FitRequest:
+        """Where no series is named and the data have one column of counts, it is new cases."""
+        if self.options.series:
+            return self
+        columns = _columns_of(data, self.selection, self.by, self._constants)
+        if len(columns) != 1:
+            return self
+        note = f"{shown(columns[0])} is taken for new cases. If it is not, use --prevalence or --cumulative."
+        options = replace(self.options, series=((columns[0], "incidence", None),))
+        return replace(self, options=options, notes=(*self.notes, note))
 
     def _stated(self, settings: tuple[str, ...]) -> set[str]:
         layer = read_settings(settings, self.values)
@@ -128,7 +146,7 @@ class FitRequest:
 
     def to_be_fitted(self, source: ModelLike) -> ModelLike:
         """A fit stands for the model that was fitted, unless --estimate says what to free."""
-        fit = None if self.options.estimate else as_fit(source)
+        fit = None if self.options.estimate else as_fitted(source)
         return fit.given_model.changed(sources=fit.sources) if fit else source
 
     def task(self, model: Model, data: DataLike) -> FitTask:
@@ -181,11 +199,11 @@ class FitRequest:
         is_stated = self.model_options["start"] is not None
         names = own_spellings(model) | dict(model.provenance.renamed)
         options = self.options.for_columns(counts.columns).renamed(names)
-        return FitTask(model, counts.noting(*self.notes), options, is_stated)
+        return FitTask(model, counts.noting(*self.notes, *model.notes), options, is_stated)
 
     def _wanted(self, data: DataLike) -> dict[str, str | None]:
         if not self.options.series:
-            columns = ["count"] if self.selection.line_list else _columns_of(data, self.selection)
+            columns = _columns_of(data, self.selection, self.by, self._constants)
             example = columns[0] if columns and columns[0].isidentifier() else "COLUMN"
             message = (
                 f"Say what the counts are: --prevalence {example} for those ill at each time, "
@@ -242,8 +260,15 @@ def _is_same_file(one: DataLike, other: DataLike) -> bool:
     return one is other or bool(paths[0] and paths[1] and paths[0].samefile(paths[1]))
 
 
-def _columns_of(data: DataLike, selection: Selection) -> list[str]:
+def _columns_of(
+    data: DataLike, selection: Selection, by: str | None, constants: Sequence[str]
+) -> list[str]:
+    """Those of counts. What cannot be read raises its error once a column has been named."""
+    if selection.line_list:
+        return ["count"]
     try:
-        return list(load(data, {}, selection).columns)
+        read = next(iter(load_each(data, {}, selection, by, ()).values()))
+        others = {fold(name) for name in (*constants, by or "")}
+        return [name for name in read()[0].columns if fold(name) not in others]
     except InputError:
         return []

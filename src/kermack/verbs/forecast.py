@@ -28,7 +28,7 @@ from kermack.inference.task import FitTask
 from kermack.language.sources import ModelLike
 from kermack.options import one_of, refuse, seed_or_new, whole
 from kermack.units import When
-from kermack.verbs.arguments import Columns, Names, Pairs, explained, keywords
+from kermack.verbs.arguments import Columns, Names, Pairs, Spread, explained, keywords
 from kermack.verbs.fit_request import FitRequest, Prepare, prepared
 from kermack.verbs.forecasting_options import pool_of
 from kermack.verbs.saving import save_if_asked
@@ -83,6 +83,8 @@ def forecast(
     step: float | None = None,
     contact_matrix: DataLike = None,
     drivers: DataLike = None,
+    generation_time: Spread = None,
+    serial_interval: Spread = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,

@@ -26,9 +26,10 @@ def open_with_options(
     **options: Any,
 ) -> Model:
     """Drivers with dates give a model without a start the first of them."""
-    own = of_the_models({"drivers": drivers}, [model], settings)
+    own = of_the_models({**options, "drivers": drivers}, [model], settings)
+    options = {name: unflagged(value) for name, value in options.items() if name not in own}
     opened = open_model(model, settings, {**values, **own}, **options)
-    if own or drivers is None:
+    if "drivers" in own or drivers is None:
         return opened
     opened = with_drivers(opened, unflagged(drivers), Selection(), words)
     dated = [driver.times[0] for driver in opened.drivers.values() if driver.dated]

@@ -5,10 +5,11 @@ from __future__ import annotations
 from kermack.errors import InputError
 from kermack.files import PathLike
 from kermack.inference.result import Fit
+from kermack.inference.tracking.result import Track
 from kermack.result import NotSaved, Result
 
 
-def save_if_asked(fit: Fit, path: PathLike | None, result: Result) -> None:
+def save_if_asked(fit: Fit | Track, path: PathLike | None, result: Result) -> None:
     try:
         if path is not None:
             fit.save(path)

@@ -12,7 +12,7 @@ from kermack.language.settings import read_settings
 from kermack.language.sources import ModelLike
 from kermack.simulation.scenarios import Scenarios, run_scenarios
 from kermack.units import When
-from kermack.verbs.arguments import Pairs, explained
+from kermack.verbs.arguments import Pairs, Spread, explained
 from kermack.verbs.model_options import open_with_options, options_or_settings
 
 
@@ -29,6 +29,8 @@ def scenarios(
     step: float | None = None,
     contact_matrix: DataLike = None,
     drivers: DataLike = None,
+    generation_time: Spread = None,
+    serial_interval: Spread = None,
     **values: Any,
 ) -> Scenarios:
     """The peak, the total and the infections averted under named alternatives to a model.
@@ -49,6 +51,8 @@ def scenarios(
         values,
         contact_matrix=contact_matrix,
         drivers=drivers,
+        generation_time=generation_time,
+        serial_interval=serial_interval,
         words=str(scenario),
         start=start,
         dynamics=dynamics,

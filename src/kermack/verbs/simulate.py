@@ -18,11 +18,11 @@ from kermack.simulation.over import MOST_RUNS, read_over
 from kermack.simulation.result import Simulation
 from kermack.simulation.stochastic import Ensemble, run_stochastic
 from kermack.units import When
-from kermack.verbs.arguments import explained
+from kermack.verbs.arguments import Spread, explained
 from kermack.verbs.model_options import open_with_options
 from kermack.workers import chosen_executor, worker_count
 
-_NO_OPTIONS = (None,) * 9
+_NO_OPTIONS = (None,) * 11
 
 
 @explained
@@ -41,6 +41,8 @@ def simulate(
     step: float | None = None,
     contact_matrix: DataLike = None,
     drivers: DataLike = None,
+    generation_time: Spread = None,
+    serial_interval: Spread = None,
     seed: int | None = None,
     workers: int | None = None,
     executor: Executor | None = None,
@@ -56,7 +58,19 @@ def simulate(
     `runs`, `seed`, `executor` and `scheduler` are for the dynamics "gillespie" and "binomial".
     Any other keyword is a setting.
     """
-    others = (runs, solver, start, dynamics, step, seed, workers, executor, scheduler)
+    others = (
+        runs,
+        solver,
+        start,
+        dynamics,
+        step,
+        seed,
+        workers,
+        executor,
+        scheduler,
+        generation_time,
+        serial_interval,
+    )
     is_plain = type(model) is Model and not settings and not values
     is_plain = is_plain and over is contact_matrix is drivers is None and others == _NO_OPTIONS
     if is_plain and (known := repeated.again(model, (until, every, tolerance))):
@@ -67,6 +81,8 @@ def simulate(
         values,
         contact_matrix=contact_matrix,
         drivers=drivers,
+        generation_time=generation_time,
+        serial_interval=serial_interval,
         start=start,
         dynamics=dynamics,
         step=step,

@@ -13,7 +13,7 @@ from kermack.simulation.ranges import as_ranges, axes_of, with_periods
 from kermack.simulation.sobol import run_sensitivity
 from kermack.simulation.sweep import Sweep, SweepTask, run_sweep
 from kermack.units import When
-from kermack.verbs.arguments import Pairs, explained
+from kermack.verbs.arguments import Pairs, Spread, explained
 from kermack.verbs.model_options import open_with_options, options_or_settings
 from kermack.workers import chosen_executor, worker_count
 
@@ -33,6 +33,8 @@ def sweep(
     step: float | None = None,
     contact_matrix: DataLike = None,
     drivers: DataLike = None,
+    generation_time: Spread = None,
+    serial_interval: Spread = None,
     workers: int | None = None,
     executor: Executor | None = None,
     scheduler: str | None = None,
@@ -55,6 +57,8 @@ def sweep(
         values,
         contact_matrix=contact_matrix,
         drivers=drivers,
+        generation_time=generation_time,
+        serial_interval=serial_interval,
         start=start,
         dynamics=dynamics,
         step=step,

@@ -39,6 +39,7 @@ CAPTIONS = {
     "scenarios": "The infectious over time, under each scenario.",
     "sensitivity": "The share of each outcome's variance that each parameter accounts for.",
     "scores": "The score of the forecasts against the baseline's. Lower is better.",
+    "track": "The counts, the infections behind them, and R. Each band is a 95% interval.",
 }
 
 

@@ -30,6 +30,7 @@ _VIEWS = {
     "Sensitivity": "of_sensitivity",
     "Simulation": "of_simulation",
     "Sweep": "of_sweep",
+    "Track": "of_track",
 }
 
 

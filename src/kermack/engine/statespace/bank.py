@@ -13,7 +13,7 @@ from kermack.engine.statespace import kernels
 from kermack.engine.statespace.kernels import Scale
 from kermack.engine.statespace.model import CompiledSpace, Motion
 from kermack.engine.statespace.smoother import Record, Sparse, Transition, Update
-from kermack.engine.statespace.tables import Pattern, triangle
+from kermack.engine.statespace.tables import Pattern, packed, triangle
 
 Array = np.ndarray
 
@@ -57,7 +57,9 @@ class Bank:
             covariances[positions[states[left], states[right]]] += products
         in_blocks = _aligned((filters // LANES, len(covariances), LANES))
         in_blocks[:] = covariances.reshape(len(covariances), -1, LANES).swapaxes(0, 1)
-        return Bank(space, scale, parameters, means, in_blocks, _aligned((_rows_needed(space), LANES)))
+        return Bank(
+            space, scale, parameters, means, in_blocks, _aligned((_rows_needed(space), LANES))
+        )
 
     def __len__(self) -> int:
         return self.means.shape[1]
@@ -156,7 +158,7 @@ def _projection(size: int, states: tuple[int, ...]) -> Array:
     """The terms of the covariance times the gradient, which follows two other outputs."""
     positions = triangle(size)
     terms = [(a, positions[a, b], 2 + k) for a in range(size) for k, b in enumerate(states)]
-    return np.array(terms, np.int32).reshape(-1, 3)
+    return packed(*np.array(terms, np.int64).reshape(-1, 3).T)
 
 
 def _rows_needed(space: CompiledSpace) -> int:

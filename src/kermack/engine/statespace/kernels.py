@@ -63,12 +63,12 @@ def _store(source: Rows, array: Array, block: int) -> None:
 @part
 def _multiply(terms: Array, left: Rows, right: Rows, out: Rows, factor: float, adds: bool) -> None:
     """`out` becomes `factor` times the product, or with `adds` gains that."""
-    term, count = 0, len(terms)
-    while term < count:
-        target, total = terms[term, 0], filled(out, 0.0)
-        while term < count and terms[term, 0] == target:
-            total += left[terms[term, 1]] * right[terms[term, 2]]
-            term += 1
+    head, one = np.uint64(0), np.uint64(1)  # unsigned, so that no index is tested for its sign
+    while head < len(terms):
+        target, first, total = terms[head, 0], head + one, filled(out, 0.0)
+        head = first + terms[head, 1]
+        for term in range(first, head):
+            total += left[terms[term, 0]] * right[terms[term, 1]]
         out[target] = out[target] + factor * total if adds else factor * total
 
 
@@ -78,7 +78,9 @@ def _positive(offset: float, value: Row) -> Row:
 
 
 @part
-def _move_mean(stride: Stride, offsets: Array, time: Rows, p: Rows, mean: Rows, values: Rows) -> None:
+def _move_mean(
+    stride: Stride, offsets: Array, time: Rows, p: Rows, mean: Rows, values: Rows
+) -> None:
     """By the classical Runge-Kutta method. It leaves the function's `values` at mid-step."""
     size, h, start = len(offsets), stride.length, time[0]
     later, stage, total = after(values, stride.outputs), after(mean, size), after(mean, 2 * size)

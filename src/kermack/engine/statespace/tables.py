@@ -40,7 +40,7 @@ class Pattern(NamedTuple):
 
 
 class Tables(NamedTuple):
-    """Each product is an array of rows (target, left, right), in the order of their targets.
+    """Each product is a `packed` list of terms.
 
     With J the Jacobian, F the transition matrix, B the flows' noise and V the covariance:
     """
@@ -94,6 +94,12 @@ def tables_for(size: int, moving: Sequence[int], jacobian: Pattern, loadings: Pa
 def _terms(target: Array, left: Array, right: Array) -> Array:
     """Of target = left times right, where each matrix holds the positions of its entries."""
     present = (target != _ABSENT)[:, :, None] & (left != _ABSENT)[:, None] & (right != _ABSENT).T
-    row, column, inner = np.nonzero(present)
-    terms = target[row, column], left[row, inner], right[inner, column]
-    return np.ascontiguousarray(np.column_stack(terms), np.int32)
+    column, row, inner = np.nonzero(present.swapaxes(0, 1))  # a column of `right` stays in cache
+    return packed(target[row, column], left[row, inner], right[inner, column])
+
+
+def packed(targets: Array, lefts: Array, rights: Array) -> Array:
+    """For each target in turn: itself and its number of terms, and then their pairs of factors."""
+    firsts = np.flatnonzero(np.diff(targets, prepend=_ABSENT))
+    heads = np.column_stack([targets[firsts], np.diff(firsts, append=len(targets))])
+    return np.insert(np.column_stack([lefts, rights]), firsts, heads, axis=0).astype(np.uint32)

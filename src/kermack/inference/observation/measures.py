@@ -149,7 +149,9 @@ def _default(structure: Structure, column: str, kind: str) -> tuple[Expr, str]:
 
 def as_rate(model: Model, measure: Measure, per: float) -> Measure:
     """For each `per` people of the population, or of the measure's groups."""
-    expr = ex.fraction([ex.Number(per), measure.expr], [model.structure.quantities["N"]])
+    fixed = model.provenance.renamed.get("N")  # where equations hold N fixed, it is the population
+    population = Name(fixed) if fixed else model.structure.quantities["N"]
+    expr = ex.fraction([ex.Number(per), measure.expr], [population])
     return replace(measure, expr=expr, meaning=f"{measure.meaning}, per {per:,.10g} people")
 
 

@@ -77,7 +77,9 @@ class Centres:
     def _unknown_states(self, points: Array, bound: BoundModel) -> Array:
         solved = self.model.setup.process.solved
         columns = [points[:, self.model.values.tracked]]
-        columns += [np.log(np.broadcast_to(bound.values[solved], (len(points), 1)))] if solved else []
+        columns += (
+            [np.log(np.broadcast_to(bound.values[solved], (len(points), 1)))] if solved else []
+        )
         return np.hstack(columns).T
 
     def spread(self, position: int) -> tuple[Array, Array]:
@@ -95,7 +97,9 @@ class Centres:
         shares = np.zeros(self.bound.state().shape)
         if setup.open_seeds:
             shares[:, self.invasion.infected] = self.invasion.proportions + 1e-9
-            shares *= np.isin(range(shares.shape[1]), positions(setup.system, setup.open_seeds))[:, None]
+            shares *= np.isin(range(shares.shape[1]), positions(setup.system, setup.open_seeds))[
+                :, None
+            ]
             shares /= shares.sum(axis=(1, 2), keepdims=True)
         return np.asarray(shares.reshape(len(shares), -1).T)
 

@@ -25,7 +25,7 @@ PRIOR = (0.3, 0.06, 0.1, 0.14, 0.14, 0.12, 0.08, 0.04, 0.015, 0.004, 0.001)
 OUTLIERS = {2: 0.04, 4: 0.005}
 UNRELATED = 1e-5  # the chance that a count has nothing to do with the outbreak
 LEVEL_CHANGES = 0.01  # the chance, at each count, of a move to the next level
-PASSING_SHARE, MOST_PASSING = 0.35, 0.01  # the variance of passing errors, by the overdispersion
+PASSING_SHARE, MOST_PASSING = 0.2, 0.006  # the variance of passing errors, by the overdispersion
 LEAST_THINNING = 0.05  # even a complete count has this much of Poisson noise
 _LEAST_MEAN = 1e-3
 
@@ -78,7 +78,9 @@ class CountNoise:
         moves = chance / 2 * (np.eye(size, k=1) + np.eye(size, k=-1))
         return np.asarray(moves + np.diag(1 - moves.sum(axis=0)))
 
-    def judge(self, count: float, prediction: Prediction, levels: Array, offset: float) -> Judgement:
+    def judge(
+        self, count: float, prediction: Prediction, levels: Array, offset: float
+    ) -> Judgement:
         """`levels` are (levels, filters). `offset` is that of the log scale, in people."""
         mean = np.maximum(prediction.mean, _LEAST_MEAN)
         thinned = np.maximum(1 - prediction.thinning, LEAST_THINNING) * mean

@@ -85,10 +85,14 @@ class CountedSeries:
     @property
     def flows(self) -> list[Flow]:
         unit = Name(hidden_name("unit", self.position))
-        entering = [] if self.fed_by or not self.is_flow else [(((self.entrance, 1.0),), self.inflow)]
+        entering = (
+            [] if self.fed_by or not self.is_flow else [(((self.entrance, 1.0),), self.inflow)]
+        )
         passing = [
             (((stage, -1.0), (following, 1.0)), ex.product(speed, Name(stage)))
-            for stage, following, speed in zip(self.stages, self.states[1:], self.speeds, strict=True)
+            for stage, following, speed in zip(
+                self.stages, self.states[1:], self.speeds, strict=True
+            )
         ]
         return [Flow(moves, rate, ex.product(rate, unit)) for moves, rate in (*entering, *passing)]
 
@@ -161,7 +165,9 @@ def _resolution(values: Array) -> float:
 
 def _weekdays(problem: Problem, rows: Series) -> Array | None:
     counts = problem.counts
-    is_daily = counts.unit in ("day", None) and counts.interval == 1 and not (counts.times % 1).any()
+    is_daily = (
+        counts.unit in ("day", None) and counts.interval == 1 and not (counts.times % 1).any()
+    )
     is_daily &= problem.model.time_unit == "day" or counts.unit == "day"
     return (rows.labels - 1) % 7 if is_daily and len(rows.labels) >= _LEAST_FOR_WEEKDAYS else None
 
@@ -200,7 +206,11 @@ def _with_expression(series: CountedSeries, problem: Problem, moves: Moves) -> C
 
 
 def _over_groups(
-    expr: Expr, counted: dict[str, list[Expr]], groups: range | tuple[int, ...], moves: Moves, adds: bool
+    expr: Expr,
+    counted: dict[str, list[Expr]],
+    groups: range | tuple[int, ...],
+    moves: Moves,
+    adds: bool,
 ) -> Expr:
     """A sum over the groups. A share such as I / N is that of the groups together."""
     if adds or is_linear(expr, set(counted)):

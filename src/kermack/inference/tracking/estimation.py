@@ -9,10 +9,10 @@ import numpy as np
 
 from kermack.engine.lanes import LANES
 from kermack.errors import ComputationError, InputError
-from kermack.inference.likelihood.linear_noise import MOST_STATES
 from kermack.inference.tracking.hypotheses import Prior, systematic
 from kermack.inference.tracking.mixture import Round, run_round
 from kermack.inference.tracking.outbreak_model import OutbreakModel
+from kermack.inference.tracking.posing import OTHER_WAY
 from kermack.inference.tracking.posterior import Posterior
 from kermack.inference.tracking.setup import Setup
 from kermack.inference.tracking.smoothing import smoothed
@@ -29,7 +29,6 @@ _PLAIN_WORK = 6_000  # multiplications in a step, beyond which a model has fewer
 _PILOT = 0.5  # the share of the filters that each earlier round has
 _FIRST_DRAWS = 2  # times the filters: the hypotheses that see the first counts
 _MOST_ROUNDS = 4
-_OTHER_WAY = "kermack fit, with --vary for transmission that changes, has no such limit."
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,7 +45,9 @@ class Estimation:
         each = prior.log_evidence(self.round.last) + prior.log_priors
         for name in dict.fromkeys(self._explanations):
             own = self._explanations == name
-            evidence[name] = np.logaddexp.reduce(each[own]) - np.logaddexp.reduce(prior.log_priors[own])
+            evidence[name] = np.logaddexp.reduce(each[own]) - np.logaddexp.reduce(
+                prior.log_priors[own]
+            )
         scale = sum(len(s.counts) * np.log(s.scale) for s in self.round.start.model.setup.series)
         return {name: float(value - scale) for name, value in evidence.items()}
 
@@ -63,7 +64,9 @@ class Estimation:
     def weights(self) -> Array:
         """The posterior probability of each hypothesis."""
         is_possible = np.array([r.is_possible for r in self.round.prior.restrictions])
-        log_weights = np.where(is_possible[self.round.last.restrictions], self._log_weights, -np.inf)
+        log_weights = np.where(
+            is_possible[self.round.last.restrictions], self._log_weights, -np.inf
+        )
         if not np.isfinite(log_weights).any():
             raise ComputationError(
                 "The model cannot be followed through these counts. Check the column, its kind and "
@@ -73,7 +76,9 @@ class Estimation:
         return np.asarray(weights / weights.sum())
 
     def probability(self, explanation: str) -> float:
-        return float(self.weights[self._explanations[self.round.last.restrictions] == explanation].sum())
+        return float(
+            self.weights[self._explanations[self.round.last.restrictions] == explanation].sum()
+        )
 
     @cached_property
     def posterior(self) -> Posterior:
@@ -85,7 +90,10 @@ class Estimation:
     @cached_property
     def restricted(self) -> tuple[Posterior, Array]:
         """Some draws under each explanation that has evidence, with the name of each draw's."""
-        rng, owners = np.random.default_rng([self.seed, 2]), self._explanations[self.round.last.restrictions]
+        rng, owners = (
+            np.random.default_rng([self.seed, 2]),
+            self._explanations[self.round.last.restrictions],
+        )
         names, chosen = [name for name, value in self.log_evidence.items() if value > -np.inf], []
         for name in names:
             own = np.where(owners == name, self._log_weights, -np.inf)
@@ -107,13 +115,15 @@ def estimate(setup: Setup, seed: int) -> Estimation:
             drawn = prior.drawn(int(_FIRST_DRAWS * filters), latest and latest.as_they_began, rng)
             start = Start(model, drawn.levels)
             _check_work(start)
-            latest = run_round(prior, start, drawn, int(filters), rng)
+            latest = run_round(prior, start, drawn, latest, int(filters), rng)
     assert latest is not None
     return Estimation(latest, seed)
 
 
 def _filters(model: OutbreakModel) -> float:
-    return max(FILTERS * min(_PLAIN_WORK / model.space.flowing.tables.work, 1.0) ** 0.5, FEWEST_FILTERS)
+    return max(
+        FILTERS * min(_PLAIN_WORK / model.space.flowing.tables.work, 1.0) ** 0.5, FEWEST_FILTERS
+    )
 
 
 def _share_of_effort(start: Start) -> float:
@@ -121,16 +131,10 @@ def _share_of_effort(start: Start) -> float:
 
 
 def _check_model(model: OutbreakModel) -> None:
-    structure, size = model.setup.system.structure, len(model.setup.moves.states)
-    if size > MOST_STATES:
-        raise InputError(
-            f"Tracking is limited to {MOST_STATES} compartments times stages times groups, and this "
-            f"model has {size:,}. Use fewer stages or groups. {_OTHER_WAY}"
-        )
     if len(model.values.tracked) > MOST_UNKNOWNS:
         raise InputError(
             f"Tracking is limited to {MOST_UNKNOWNS} unknown values, and this model has "
-            f"{len(model.values.tracked)}. Give some of them a value. {_OTHER_WAY}"
+            f"{len(model.values.tracked)}. Give some of them a value. {OTHER_WAY}"
         )
 
 
@@ -141,5 +145,5 @@ def _check_work(start: Start) -> None:
         raise InputError(
             f"Tracking this model is limited to {most:,} steps, each as long as a row or as the "
             f"shortest stay, and these counts need {steps:,}. Use --since or --weekly, or fewer "
-            f"stages. {_OTHER_WAY}"
+            f"stages. {OTHER_WAY}"
         )

@@ -119,7 +119,9 @@ class Filters:
             for slot in np.unique(slots[is_due & (slots != TRANSFER)]).astype(int):
                 for name in setup.moves.parameters[slot * width : (slot + 1) * width]:
                     if name in self.bank.space.parameters:
-                        self.bank.get(name)[is_due & (slots == slot)] = values[is_due & (slots == slot)]
+                        self.bank.get(name)[is_due & (slots == slot)] = values[
+                            is_due & (slots == slot)
+                        ]
             transfers = is_due & (slots == TRANSFER) & self._is_last_transfer(k)
             if (transfers := transfers & (times >= self.timeline.moments[0].time)).any():
                 self.bank.transfer(np.where(transfers, times, _NEVER))
@@ -129,7 +131,9 @@ class Filters:
         """All transfers of one time are made together."""
         table = self.changes.table
         same = table[:, change + 1 :, 0] == table[:, change, None, 0]
-        return np.asarray(~(same & (table[:, change + 1 :, 1] == TRANSFER)).any(axis=1))[self.centres]
+        return np.asarray(~(same & (table[:, change + 1 :, 1] == TRANSFER)).any(axis=1))[
+            self.centres
+        ]
 
 
 def level_values(choices: Sequence[Choice], levels: Array) -> Mapping[str, Array]:

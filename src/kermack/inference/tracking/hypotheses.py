@@ -59,7 +59,9 @@ class Prior:
     @cached_property
     def levels(self) -> list[Array]:
         """For each choice, the prior (restrictions, levels) of its levels."""
-        tables = (np.array([r.weights(choice) for r in self.restrictions]) for choice in self.choices)
+        tables = (
+            np.array([r.weights(choice) for r in self.restrictions]) for choice in self.choices
+        )
         return [table / table.sum(axis=1, keepdims=True) for table in tables]
 
     def log_evidence(self, hypotheses: Hypotheses) -> Array:
@@ -114,7 +116,9 @@ class Prior:
 
 def _near(choice: Choice, anchors: Array, allowed: Array) -> Array:
     distance = np.abs(np.arange(len(choice.levels)) - anchors[:, None])
-    return _normalised(((distance == 0) + choice.ordered * _TO_NEIGHBOUR * (distance == 1)) * allowed)
+    return _normalised(
+        ((distance == 0) + choice.ordered * _TO_NEIGHBOUR * (distance == 1)) * allowed
+    )
 
 
 def _normalised(table: Array) -> Array:
@@ -128,4 +132,6 @@ def flattened(log_weights: Array) -> Array:
 def systematic(chances: Array, count: int, rng: np.random.Generator) -> Array:
     """Positions drawn with one random number (Kitagawa 1996, J. Comput. Graph. Stat. 5, 1)."""
     running = np.cumsum(chances)
-    return np.asarray(np.searchsorted(running, (np.arange(count) + rng.random()) / count * running[-1]))
+    return np.asarray(
+        np.searchsorted(running, (np.arange(count) + rng.random()) / count * running[-1])
+    )

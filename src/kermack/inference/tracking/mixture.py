@@ -8,19 +8,28 @@ at most once (Fearnhead and Clifford 2003, J. R. Stat. Soc. B 65, 887).
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from kermack.engine.lanes import LANES
 from kermack.inference.tracking.filters import NO_JUMP, level_values
-from kermack.inference.tracking.hypotheses import FLATTENING, LEAST_EFFORT, Hypotheses, Prior
+from kermack.inference.tracking.hypotheses import (
+    FLATTENING,
+    LEAST_EFFORT,
+    Hypotheses,
+    Prior,
+    flattened,
+)
 from kermack.inference.tracking.outbreak_model import OutbreakModel
 from kermack.inference.tracking.start import Start
 from kermack.progress import count_runs
 
 Array = np.ndarray
 
+_HINT_DAYS = 12.0  # in which a jump that an earlier round found loses its head start
+_MOST_HINT = 3.0  # on the log scale
 _NEGLIGIBLE = 18.0  # behind the best of its restriction, on the log scale
 
 
@@ -55,14 +64,35 @@ class Round:
         firsts = self.lineages(np.arange(len(self.last)))[0]
         return replace(self.last, levels=self.start.levels[:, firsts])
 
+    @cached_property
+    def jump_chances(self) -> tuple[Array, Array]:
+        """The times of the branchings, and the share of effort that each jump there deserved."""
+        effort = flattened(self.last.log_weights + self.prior.log_priors[self.last.restrictions])
+        history, kinds = self.lineages(np.arange(len(self.last)))[1], len(self.start.model.jumps)
+        times = [self.start.timeline.moments[position].time for position in history]
+        shares = [np.bincount(own.jumps - NO_JUMP, effort, kinds + 1) for own in history.values()]
+        return np.array(times), np.reshape(shares, (-1, kinds + 1))
+
+    def hints(self, time: float, span: float) -> Array:
+        """The log of how much more effort no jump, and then each jump, deserves about `time`."""
+        times, shares = self.jump_chances
+        near = np.exp(-np.abs(times - time) / (0.5 * span)) @ shares
+        return np.r_[0.0, np.minimum(np.log1p(near[1:] / 0.02), _MOST_HINT)]
+
 
 def run_round(
-    prior: Prior, start: Start, drawn: Hypotheses, most: int, rng: np.random.Generator
+    prior: Prior,
+    start: Start,
+    drawn: Hypotheses,
+    earlier: Round | None,
+    most: int,
+    rng: np.random.Generator,
 ) -> Round:
     """With at `most` so many filters after the first branching."""
     drawn = replace(drawn, log_weights=np.where(start.can_start, drawn.log_weights, -np.inf))
     firsts, hypotheses = _padded(np.arange(len(drawn)), drawn)
     filters, moments, branchings = start.filters(firsts)[0], start.timeline.moments, {}
+    hints = np.zeros(len(hypotheses))
     for position, moment in enumerate(moments):
         filters.advance(moment)
         densities = sum(filters.observe(*count).log_density for count in moment.counts)
@@ -72,9 +102,22 @@ def run_round(
             days = moment.branch / start.timeline.day * filters.can_change(moment.time)
             branches, jumps = _branches(prior, start.model, hypotheses, days, rng)
             # What earlier rounds knew of the whole file matters less as this one sees more of it.
-            kept, survivors = _thinned(prior, branches, 1 - position / len(moments), most, rng)
+            hints = np.repeat(
+                hints * np.exp(-moment.branch / start.timeline.day / _HINT_DAYS), len(jumps)
+            )
+            if earlier:
+                hints += np.tile(
+                    earlier.hints(moment.time, moment.branch)[jumps - NO_JUMP], len(hypotheses)
+                )
+            foresight = hints + (1 - position / len(moments)) * branches.log_favour
+            kept, survivors = _thinned(prior, branches, foresight, most, rng)
+            hints = hints[kept]
             branching = Branching(kept // len(jumps), jumps[kept % len(jumps)], survivors.levels)
-            filters, hypotheses, branchings[position] = filters.take(branching.parents), survivors, branching
+            filters, hypotheses, branchings[position] = (
+                filters.take(branching.parents),
+                survivors,
+                branching,
+            )
             filters.branch(branching.levels, branching.jumps, moments[position + 1].length)
             count_runs(len(hypotheses))
     is_sound = np.isfinite(filters.bank.means).all(axis=0)
@@ -110,7 +153,7 @@ def _branches(
 
 
 def _thinned(
-    prior: Prior, branches: Hypotheses, foresight: float, most: int, rng: np.random.Generator
+    prior: Prior, branches: Hypotheses, foresight: Array, most: int, rng: np.random.Generator
 ) -> tuple[Array, Hypotheses]:
     priority = _priorities(prior, branches, foresight)
     ordered = np.sort(priority[priority > 0])
@@ -121,12 +164,14 @@ def _thinned(
         chances = np.minimum(priority / thresholds[places > 0].min(), 1.0)
     running = np.floor(np.cumsum(chances) + rng.uniform(1e-6, 1 - 1e-6))
     kept = np.flatnonzero(np.diff(running, prepend=0.0))[:most]
-    reweighted = replace(branches, log_weights=branches.log_weights - np.log(np.fmax(chances, 1e-300)))
+    reweighted = replace(
+        branches, log_weights=branches.log_weights - np.log(np.fmax(chances, 1e-300))
+    )
     return _padded(kept, reweighted)
 
 
-def _priorities(prior: Prior, branches: Hypotheses, foresight: float) -> Array:
-    scores, groups = branches.log_weights + foresight * branches.log_favour, branches.restrictions
+def _priorities(prior: Prior, branches: Hypotheses, foresight: Array) -> Array:
+    scores, groups = branches.log_weights + foresight, branches.restrictions
     best = np.array([scores[groups == k].max(initial=-1e300) for k in range(len(prior.log_priors))])
     behind = best[groups] - scores
     within = np.where(behind < _NEGLIGIBLE, np.exp(-FLATTENING * behind), 0.0)

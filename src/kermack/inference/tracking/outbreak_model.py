@@ -8,7 +8,13 @@ from functools import cached_property
 import numpy as np
 
 from kermack.engine.statespace.kernels import Scale
-from kermack.engine.statespace.model import CompiledSpace, Flow, Observed, StateSpace, compiled_space
+from kermack.engine.statespace.model import (
+    CompiledSpace,
+    Flow,
+    Observed,
+    StateSpace,
+    compiled_space,
+)
 from kermack.inference.tracking.count_noise import CountNoise
 from kermack.inference.tracking.counted import CountedSeries
 from kermack.inference.tracking.part import Choice, Hidden, Jump, Part, formula, hidden_name
@@ -70,7 +76,10 @@ class OutbreakModel:
         """The states that count people or cases, each with the size of one."""
         setup = self.setup
         of_series = {state: series.unit for series in setup.series for state in series.states}
-        return dict.fromkeys([*setup.people, *setup.moves.states, INFECTIONS], setup.person) | of_series
+        return (
+            dict.fromkeys([*setup.people, *setup.moves.states, INFECTIONS], setup.person)
+            | of_series
+        )
 
     @cached_property
     def states(self) -> tuple[str, ...]:
@@ -86,7 +95,9 @@ class OutbreakModel:
         """Puts the hidden states in the place of unknown values, and of the multiplier."""
         terms = [part.transmission for part in self.parts if part.transmission != ZERO]
         multiplier = formula("exp(terms)", terms=ex.total(terms))
-        return ex.substituter(self.values.in_rates | dict.fromkeys(self.setup.multipliers, multiplier))
+        return ex.substituter(
+            self.values.in_rates | dict.fromkeys(self.setup.multipliers, multiplier)
+        )
 
     def share(self, series: CountedSeries) -> Expr:
         shares = (part.ascertainment.get(series.position, ONE) for part in self.parts)

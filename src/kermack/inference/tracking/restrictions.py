@@ -35,7 +35,9 @@ class Restriction:
         """The prior of the levels that it allows, and 0 for the others."""
         weights = np.array([level.weight for level in choice.levels])
         is_first = np.arange(len(weights)) == 0
-        is_barred = (choice.name in self.absent) & ~is_first | (choice.name in self.present) & is_first
+        is_barred = (choice.name in self.absent) & ~is_first | (
+            choice.name in self.present
+        ) & is_first
         return np.asarray(np.where(is_barred, 0.0, weights / weights.sum()))
 
     def prior(self, choices: Sequence[Choice]) -> float:

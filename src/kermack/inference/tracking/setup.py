@@ -36,6 +36,7 @@ class Setup:
 
     problem: Problem
     has_population: bool = True
+    begins_late: bool = False  # since the file's first rows have no cases
 
     @cached_property
     def process(self) -> Process:
@@ -107,8 +108,10 @@ class Setup:
     @cached_property
     def is_replenished(self) -> bool:
         """Whether more may be infected than there are people."""
-        births = any(flow.source is None and flow.target in self.system.structure.people
-                     for flow in self.system.flows)
+        births = any(
+            flow.source is None and flow.target in self.system.structure.people
+            for flow in self.system.flows
+        )
         return births or is_replenished(self.system)
 
     @property
@@ -162,6 +165,8 @@ def with_multiplier(structure: Structure) -> Structure:
         rate = ex.product(Name(MULTIPLIER), flows[k].rate)
         if k in infection.imports:
             imported = without_carriers(flows[k].rate, infection.infected)
-            rate = ex.total([ex.product(Name(MULTIPLIER), minus(flows[k].rate, imported)), imported])
+            rate = ex.total(
+                [ex.product(Name(MULTIPLIER), minus(flows[k].rate, imported)), imported]
+            )
         flows[k] = replace(flows[k], rate=rate)
     return replace(structure, flows=tuple(flows))

@@ -19,7 +19,7 @@ from kermack.inference.tracking.part import hidden_name
 from kermack.inference.tracking.parts.ascertainment import LOG_SHARE, first_ratio
 from kermack.inference.tracking.parts.imports import FIRST_INFECTED
 from kermack.inference.tracking.parts.superspreading import TURNOVER
-from kermack.inference.tracking.timeline import Timeline, day_of, first_cases, timeline_of
+from kermack.inference.tracking.timeline import Timeline, day_of, first_rows, timeline_of
 from kermack.language.syntax.evaluation import evaluate
 from kermack.language.syntax.expression import TIME, Expr
 
@@ -29,7 +29,7 @@ SEED_SD = 0.7  # of the log of the first infected, about what the first counts s
 SHAPE_SD = 0.3  # of each infected state beside that
 LEAST_SEED = 0.5  # people
 _MOST_SEED = 0.3  # of the population
-_FIRST_DAYS = 7.0  # of counts, at least, by which the seed is judged
+SEED_CASES = 10  # by which, at least, it is judged
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,9 @@ class Start:
                 nudged = values | {state: values[state] * (1 + 1e-6) + 1e-6 * setup.person}
                 change = evaluate(flow.rate, nudged) - evaluate(flow.rate, values)
                 exits[self.model.states.index(state)] += change / (nudged[state] - values[state])
-        speed = max(np.nanmax(exits[:, centres.can_start], initial=0.0), 2 * growth_of(setup.problem))
+        speed = max(
+            np.nanmax(exits[:, centres.can_start], initial=0.0), 2 * growth_of(setup.problem)
+        )
         return min(1.05 / speed, day if setup.system.follows_time else 3.5 * day)
 
     def _at_centres(self, sizes: Array) -> dict[str, Array]:
@@ -122,10 +124,7 @@ class Start:
     @cached_property
     def _first_rows(self) -> int:
         """How many rows of the leading series the seed is judged by."""
-        rows = self.model.setup.lead.rows
-        early = rows.ends <= rows.begins[0] + _FIRST_DAYS * self.timeline.day
-        early &= rows.ends <= rows.ends[0] + (rows.ends[-1] - rows.ends[0]) / 4
-        return max(int(early.sum()), first_cases(self.model.setup) + 1)
+        return first_rows(self.model.setup, self.timeline.day, SEED_CASES)
 
     def _first_counts(self, seed: float) -> Array:
         """The sums (series, centres) of what is expected with this seed, until those rows end."""
@@ -212,7 +211,9 @@ class Start:
         columns = [{name: SEED_SD * size for name, size in together.items()}]
         for k in np.flatnonzero(seeded.any(axis=1)):
             sd = np.sqrt((SHAPE_SD * seeded[k]) ** 2 + setup.person * seeded[k])
-            columns.append(dict(zip(setup.moves.states, np.outer(conserving[:, k], sd), strict=True)))
+            columns.append(
+                dict(zip(setup.moves.states, np.outer(conserving[:, k], sd), strict=True))
+            )
         return columns + [{stage: np.sqrt(size * setup.person)} for stage, size in delayed.items()]
 
     def filters(self, chosen: Array) -> tuple[Filters, Sparse]:

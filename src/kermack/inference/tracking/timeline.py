@@ -14,7 +14,9 @@ from kermack.units import DAYS_IN
 
 Array = np.ndarray
 
-FIRST_CASES = 15  # before which no change in transmission can be told from its first value
+# At first no change in transmission can be told from its first value: for at least the first of
+# these cases and days, and then until the second of either, or a tenth of all cases.
+FIRST_CASES, FIRST_DAYS = (15, 100), (7.0, 28.0)
 BRANCH_DAYS = 4.0  # between the times at which there may be a change point
 _LEAST_BRANCHES = 12
 _DAYS_IN_A_GENERATION = 12.0  # at most: a slower disease has a longer `day`
@@ -58,11 +60,38 @@ def day_of(setup: Setup, generation_time: float) -> float:
     return max(1 / DAYS_IN[problem.model.time_unit], *slow)
 
 
-def first_cases(setup: Setup) -> int:
-    """The row of the leading series by which there have been some."""
-    counts = setup.lead.counts
+def first_rows(setup: Setup, day: float, cases: float = FIRST_CASES[1]) -> int:
+    """How many rows of the leading series it takes to show how the outbreak began."""
+    counts, elapsed = setup.lead.counts, setup.lead.rows.ends - setup.lead.rows.begins[0]
     so_far = np.cumsum(counts if setup.lead.is_flow else np.abs(np.diff(counts, prepend=0.0)))
-    return int(np.argmax(so_far >= min(FIRST_CASES, 0.5 * so_far[-1])))
+    fewest, most = (int((elapsed <= min(days * day, elapsed[-1] / 3)).sum()) for days in FIRST_DAYS)
+    some, many = (
+        int(np.argmax(so_far >= least)) + 1
+        for least in (min(FIRST_CASES[0], cases, so_far[-1] / 2), min(cases, so_far[-1] / 10))
+    )
+    return max(fewest, some, min(many, most))
+
+
+def row_times(self) -> Array:
+        return np.array([moment.time for moment in self.moments if moment.is_row])
+
+
+def day_of(setup: Setup, generation_time: float) -> float:
+    """The time in which the priors are stated."""
+    problem = setup.problem
+    interval = problem.counts.interval * time_scale(problem.model, problem.counts)
+    slow = generation_time / _DAYS_IN_A_GENERATION, interval / _DAYS_IN_A_ROW
+    return max(1 / DAYS_IN[problem.model.time_unit], *slow)
+
+
+def first_rows(setup: Setup, day: float, cases: float = FIRST_CASES) -> int:
+    """How many rows of the leading series it takes to show how the outbreak began."""
+    counts, rows = setup.lead.counts, setup.lead.rows
+    early = rows.ends - rows.begins[0] <= min(
+        FIRST_DAYS * day, (rows.ends[-1] - rows.begins[0]) / 3
+    )
+    so_far = np.cumsum(counts if setup.lead.is_flow else np.abs(np.diff(counts, prepend=0.0)))
+    return max(int(early.sum()), int(np.argmax(so_far >= min(cases, so_far[-1] / 2))) + 1)
 
 
 def row_times(setup: Setup) -> Array:
@@ -83,10 +112,12 @@ def timeline_of(model: OutbreakModel, changes: Array, longest_step: float, day: 
     else:
         times = _divided(times, np.ceil(np.diff(times) / longest_step - 1e-9))
     lengths = np.diff(times, prepend=times[0])
-    moments = [Moment(t, h, np.ones(len(model.states))) for t, h in zip(times, lengths, strict=True)]
+    moments = [
+        Moment(t, h, np.ones(len(model.states))) for t, h in zip(times, lengths, strict=True)
+    ]
     _mark_rows(model, moments, rows)
     is_given = not model.values.scaled_to_r and "R0" not in setup.problem.unknowns.names
-    first_change = times[0] if is_given else float(setup.lead.rows.ends[first_cases(setup)])
+    first_change = times[0] if is_given else float(setup.lead.rows.ends[first_rows(setup, day) - 1])
     _mark_branches(moments, min(BRANCH_DAYS * day, (times[-1] - times[0]) / _LEAST_BRANCHES))
     return Timeline(moments, day, first_change)
 

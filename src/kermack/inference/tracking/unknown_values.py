@@ -88,7 +88,9 @@ class UnknownValues:
         elif unknown.name in later_pieces(self.setup.system.structure):
             components = _evenly(*_LATER_PIECE)
         else:
-            components = _evenly(*Unknowns([unknown]).coordinates(np.c_[list(unknown.likely)])[:, 0])
+            components = _evenly(
+                *Unknowns([unknown]).coordinates(np.c_[list(unknown.likely)])[:, 0]
+            )
         if any(unknown.name in time.names for time in self.setup.system.structure.times):
             return _finely(components)
         return components
@@ -147,12 +149,17 @@ class UnknownValues:
         for name, first in later_pieces(self.setup.system.structure).items():
             for k in (k for k in self.components if self.unknowns.names[k] == name):
                 if not self.unknowns[k].prior and first.names <= known.keys():
-                    level = np.broadcast_to(evaluate(first, known), (count, len(self.setup.population)))
+                    level = np.broadcast_to(
+                        evaluate(first, known), (count, len(self.setup.population))
+                    )
                     points[:, k] += np.log(np.maximum(level.mean(axis=1), 1e-12))
         return points
 
     def _log_scale(self, points: Array, numbers: Array) -> Array:
-        base, members = self.setup.process.bind(points), (self.unknowns[k] for k in self.scaled_to_r)
+        base, members = (
+            self.setup.process.bind(points),
+            (self.unknowns[k] for k in self.scaled_to_r),
+        )
         names = {unknown.entry[0] if unknown.entry else unknown.name for unknown in members}
 
         def number(factor: Array) -> Array:

@@ -13,19 +13,16 @@ from kermack.inference.fit_options import FitOptions
 from kermack.language.model import Model
 from kermack.result import Notice
 
-AS_GIVEN, CHANCE, CHANGING, UNDER_REPORTING = NAMES = (
-    "as-given",
-    "chance",
-    "changing-transmission",
-    "under-reporting",
-)
 SOUND, DOUBTFUL, FAILED = "sound", "doubtful", "failed"
 FIGURES = ("R0", "R_now", "infected_so_far")
 
 
 @dataclass(frozen=True)
 class Explanation:
-    """One that was not fitted has only the reason, in `skipped`."""
+    """A restriction of the one model. One that was not weighed has only the reason, in `skipped`.
+
+    `aic` is minus twice its log evidence, which is on the scale of an AIC.
+    """
 
     aic: float | None = None
     R0: float | None = None
@@ -59,7 +56,7 @@ class Favoured:
 class Verdict:
     """`grade` is that of the fit that was asked for. If nothing fits, `favours` is None.
 
-    The intervals span every explanation that the counts cannot rule out.
+    The figures are those of `track`, which averages over the explanations.
     """
 
     grade: str

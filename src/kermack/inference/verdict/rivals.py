@@ -1,8 +1,8 @@
-"""The explanations that apply to a fit, each as a problem. To add one, list it in `rivals_of`."""
+"""Each restriction of the one model as a classical fit, with the command that makes it."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -11,178 +11,113 @@ import numpy as np
 from kermack.command_line import Command
 from kermack.errors import InputError
 from kermack.inference.assembly import pose_problem
-from kermack.inference.parameters import unknowns as un
-from kermack.inference.parameters.priors import quantiles
 from kermack.inference.problem import Problem
 from kermack.inference.random_walk import walk_of
-from kermack.inference.verdict.result import AS_GIVEN, CHANCE, CHANGING, UNDER_REPORTING
+from kermack.inference.tracking.posterior import Posterior
+from kermack.inference.tracking.restrictions import AS_GIVEN, CHANCE, CHANGING, UNDER_REPORTING
 from kermack.language.system import lower
 
-# What is added to an AIC before it is weighed. The time of a cut is worth three unknowns
-# (Ninomiya 2015, Ann. Inst. Stat. Math. 67, 943), and a walk's smoothness is chosen too.
-_FOR_A_CUT, _FOR_A_WALK = 4.0, 4.0
-_WITHOUT_CHANCE = 6.0
-_MOST_STATES = 24  # beyond which chance is too slow to try unasked
+_MOST_STATES = 24  # beyond which a fit with chance is slow
 _FIRST_CASES = 10  # before which no change can be told from the start
+_ONE_STEP = 0.85  # the share of the variance of log transmission that a cut must account for
 
 
 @dataclass(frozen=True)
 class Rival:
-    name: str
     problem: Problem
     command: Command
-    handicap: float = 0.0
 
-    def changed(self, name: str, *settings: str, **options: object) -> Rival:
+    def changed(self, *settings: str, **options: object) -> Rival:
         """With further settings, and with options that `FitOptions` and the command share."""
         problem = self.problem
         model = problem.given_model.set(*settings) if settings else problem.given_model
         posed = pose_problem(model, problem.counts, replace(problem.options, **options))  # type: ignore[arg-type]
-        return Rival(name, posed, self.command.changed(*settings, **options))
-
-
-@dataclass(frozen=True)
-class Rivals:
-    """`footing` is the plain model that the others add to, with chance where that can be had."""
-
-    as_given: Rival
-    footing: Rival
-    others: list[Rival]
-    walk: Rival | None  # tried only where there are signs of change
-    without_chance: Callable[[], list[Rival]]  # the cut and the walk
-    skipped: dict[str, str]
+        return Rival(posed, self.command.changed(*settings, **options))
 
 
 def kind_of(problem: Problem) -> str:
     """The explanation that a problem stands for."""
     if problem.options.vary:
         return CHANGING
-    return (
-        UNDER_REPORTING
-        if problem.options.under_reported
-        else CHANCE
-        if problem.chance
-        else AS_GIVEN
-    )
+    if problem.options.under_reported:
+        return UNDER_REPORTING
+    return CHANCE if problem.chance else AS_GIVEN
 
 
-def rivals_of(asked: Problem, command: Command) -> Rivals:
-    skipped: dict[str, str] = {}
-
-    def posed(name: str, pose: Callable[[Rival], Rival], base: Rival) -> Rival | None:
-        try:
-            return pose(base)
-        except InputError as error:
-            skipped.setdefault(name, str(error).split("\n")[0])
-            return None
-
-    as_given = _as_given(asked, command)
-    footing = posed(CHANCE, partial(_by_chance, asked=asked), as_given) or as_given
-    others = [posed(UNDER_REPORTING, _under_reported, footing), posed(CHANGING, _cut, footing)]
-    drifting = partial(_drifting, asked=asked)
-    walk = posed(CHANGING, drifting, footing)
-
-    def without_chance() -> list[Rival]:
-        changes = (_cut, drifting) if footing is not as_given else ()
-        return [one for pose in changes if (one := posed(CHANGING, pose, as_given))]
-
-    if footing is as_given:  # chance would pass for change
-        others = [handicapped(one) if one and one.name == CHANGING else one for one in others]
-        walk = walk and handicapped(walk)
-    return Rivals(
-        as_given=as_given,
-        footing=footing,
-        others=[one for one in others if one],
-        walk=walk,
-        without_chance=without_chance,
-        skipped=skipped,
-    )
+def rivals_of(asked: Problem, command: Command, posterior: Posterior) -> dict[str, Rival]:
+    """Those that a fit can express. They have chance too, where a fit can have that."""
+    as_given = _posed(partial(_as_given, asked), Rival(asked, command))
+    if as_given is None:
+        return {}
+    by_chance = _posed(partial(_by_chance, asked), as_given)
+    plain = by_chance or as_given
+    cut = _posed(_cut, plain) if _is_one_cut(posterior) and not asked.options.vary else None
+    rivals = {
+        AS_GIVEN: as_given,
+        CHANCE: by_chance,
+        CHANGING: cut or _posed(partial(_drifting, asked), plain),
+        UNDER_REPORTING: _posed(lambda base: base.changed(under_reported=True), plain),
+    }
+    return {name: rival for name, rival in rivals.items() if rival}
 
 
-def handicapped(rival: Rival) -> Rival:
-    return replace(rival, handicap=rival.handicap + _WITHOUT_CHANCE)
+def _posed(pose: Callable[[Rival], Rival], base: Rival) -> Rival | None:
+    try:
+        return pose(base)
+    except InputError:
+        return None
 
 
-def _as_given(asked: Problem, command: Command) -> Rival:
-    """Without chance, drift or an estimated share, and by maximum likelihood."""
+def _as_given(asked: Problem, base: Rival) -> Rival:
+    """Without chance, drift or an estimated share."""
     options, model = asked.options, asked.model
-    if options.method == "bayes":
-        model = model.set(*_bounds_for_priors(asked))
     noise = None if asked.observation.noise.needs_chance else options.noise
     plain = {"vary": None, "vary_every": None, "under_reported": False, "noise": noise}
     plain |= {"likelihood": None, "particles": None}
-    method = "mle" if options.method == "bayes" else options.method
     if options.under_reported:
-        model = model.changed(
-            priors={n: p for n, p in model.priors.items() if not n.startswith("reporting")}
-        )
-    problem = pose_problem(model, asked.counts, replace(options, method=method, **plain))  # type: ignore[arg-type]
+        priors = {n: p for n, p in model.priors.items() if not n.startswith("reporting")}
+        model = model.changed(priors=priors)
+    problem = pose_problem(model, asked.counts, replace(options, **plain))  # type: ignore[arg-type]
     without_chance = {"dynamics": None, "step": None} if asked.chance else {}
-    return Rival(AS_GIVEN, problem, command.changed(**plain, **without_chance))
+    return Rival(problem, base.command.changed(**plain, **without_chance))
 
 
-def _bounds_for_priors(asked: Problem) -> Iterator[str]:
-    """The rivals have no posterior, so each prior holds them within its central 90%."""
-    for name, prior in asked.model.priors.items():
-        if prior.family != "uniform":
-            low, high = quantiles(prior, [0.05, 0.95])
-            yield f"{name} ~ uniform({low:.6g}, {high:.6g})"
-
-
-def _by_chance(base: Rival, asked: Problem) -> Rival:
+def _by_chance(asked: Problem, base: Rival) -> Rival:
     model, options = base.problem.model, base.problem.options
-    if model.dynamics == "discrete":
-        raise InputError("The model moves in discrete time, without chance.")
-    if (
-        len(lower(model.structure).states) * model.structure.width > _MOST_STATES
-        and not asked.chance
-    ):
-        raise InputError(
-            f"The model has over {_MOST_STATES} states. --dynamics gillespie tries it."
-        )
-    if np.all(np.asarray(base.problem.process.fixed.get("N", 0.0)) == 1):
-        raise InputError("The model counts shares of the population, and chance moves people.")
+    is_large = len(lower(model.structure).states) * model.structure.width > _MOST_STATES
+    in_shares = np.all(np.asarray(base.problem.process.fixed.get("N", 0.0)) == 1)
+    if model.dynamics == "discrete" or in_shares or (is_large and not asked.chance):
+        raise InputError("A fit of this model has no place for chance.")
     # Poisson noise and least squares would leave any further scatter to be taken for change.
-    noise = (
-        None if asked.options.noise == "poisson" or options.method == "ls" else asked.options.noise
-    )
+    noise = None if options.noise == "poisson" or options.method == "ls" else asked.options.noise
     dynamics = {
         "dynamics": asked.given_model.dynamics if asked.chance else "gillespie",
         "step": asked.chance and asked.chance.step,
     }
-    own = replace(options, method="mle", noise=noise, likelihood="linear-noise")
+    method = "bayes" if options.method == "bayes" else None
+    own = replace(options, method=method or "mle", noise=noise, likelihood="linear-noise")
     problem = pose_problem(model.changed(**dynamics), asked.counts, own)
-    method = "bayes" if asked.options.method == "bayes" else None
     command = base.command.changed(
         method=method, noise=noise, **dynamics, likelihood="linear-noise"
     )
-    return Rival(CHANCE, problem, command)
+    return Rival(problem, command)
 
 
-def counts_susceptible(problem: Problem) -> bool:
-    susceptible = set(problem.model.structure.infection.susceptible)
-    return any(one.measure.expr.names & susceptible for one in problem.observation.series)
-
-
-def _under_reported(base: Rival) -> Rival:
-    problem, seen = base.problem, base.problem.observation
-    if any(seen.reporting):
-        raise InputError("The share reported is stated, or is already estimated.")
-    if problem.unknowns.positions(un.POPULATION, un.FACTOR, un.REPORTING):
-        raise InputError("It cannot be told from N or a factor that is estimated.")
-    if counts_susceptible(problem):
-        raise InputError("The susceptible themselves are counted.")
-    return base.changed(UNDER_REPORTING, under_reported=True)
+def _is_one_cut(posterior: Posterior) -> bool:
+    """Whether transmission did little else than fall at one time."""
+    path = np.log(np.median(posterior.transmission, axis=0))
+    before = np.arange(1, len(path))
+    ahead = np.cumsum(path - path.mean())[:-1]
+    explained = np.maximum(ahead, 0.0) ** 2 * len(path) / (before * (len(path) - before))
+    return bool(explained.max(initial=0.0) > _ONE_STEP * len(path) * path.var())
 
 
 def _transmission(problem: Problem) -> str:
     """The parameter that may change."""
     structure = problem.model.structure
-    if structure.schedules or structure.triggers:
-        raise InputError("The model has a schedule of its own.")
     names = [name for name in structure.transmission_parameters if name in problem.unknowns.names]
-    if not names:
-        raise InputError("Transmission is given, by its parameter or by R0.")
+    if structure.schedules or not names:
+        raise InputError("Transmission is given, or has a schedule of its own.")
     return names[0]
 
 
@@ -191,16 +126,16 @@ def _cut(base: Rival) -> Rival:
     if name in problem.model.priors:
         raise InputError(f"{name} has a prior, which holds it constant.")
     (first, last), taken = _span_for_a_change(problem), problem.model.structure.mentions
-    before, left, time = (one + "_" * (one in taken) for one in (f"first_{name}", "left", "cut"))
+    before, left, time = (new + "_" * (new in taken) for new in (f"first_{name}", "left", "cut"))
     lines = [f"{name} = {before}, {left} * {before} from {time}", f"{left} ~ uniform(0, 1)"]
     lines.append(f"{time} ~ uniform({first:.6g}, {last:.6g})")
     estimate = tuple(other for other in problem.options.estimate if other != name)
-    return replace(base.changed(CHANGING, *lines, estimate=estimate), handicap=_FOR_A_CUT)
+    return base.changed(*lines, estimate=estimate)
 
 
 def _span_for_a_change(problem: Problem) -> tuple[float, float]:
     """From when some cases have been seen, until two rows before the end."""
-    series = max(problem.observation.series, key=lambda one: float(np.ptp(one.values)))
+    series = max(problem.observation.series, key=lambda own: float(np.ptp(own.values)))
     values, times = series.values, problem.observation.times
     so_far = np.cumsum(
         values if series.measure.is_flow else np.abs(np.diff(values, prepend=values[0]))
@@ -211,11 +146,19 @@ def _span_for_a_change(problem: Problem) -> tuple[float, float]:
     return first, float(times[-3])
 
 
-def _drifting(base: Rival, asked: Problem) -> Rival:
-    name, every = asked.options.vary or _transmission(base.problem), asked.options.vary_every
-    found = base.changed(CHANGING, vary=name, vary_every=every)
-    walk = walk_of(found.problem.process)
+def _drifting(asked: Problem, base: Rival) -> Rival:
+    """By maximum likelihood. A parameter that has a value is estimated, starting from there."""
+    model, options = base.problem.model, base.problem.options
+    given = [name for name in model.structure.transmission_parameters[:1] if name in model.values]
+    name = asked.options.vary or next(iter(given), None) or _transmission(base.problem)
+    plain = Rival(replace(base.problem, options=replace(options, method="mle")), base.command)
+    estimate = tuple(dict.fromkeys([*options.estimate, *given]))
+    rival = plain.changed(vary=name, vary_every=asked.options.vary_every, estimate=estimate)
+    walk = walk_of(rival.problem.process)
     assert walk is not None
-    options = replace(found.problem.options, vary_every=walk.interval)
-    command = found.command.changed(vary_every=float(f"{walk.interval:.6g}"), method=None)
-    return Rival(CHANGING, replace(found.problem, options=options), command, _FOR_A_WALK)
+    problem = replace(
+        rival.problem, options=replace(rival.problem.options, vary_every=walk.interval)
+    )
+    return Rival(
+        problem, rival.command.changed(vary_every=float(f"{walk.interval:.6g}"), method=None)
+    )

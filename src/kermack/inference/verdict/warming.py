@@ -13,13 +13,10 @@ from functools import cache
 import numpy as np
 
 from kermack.data.counts import Counts
-from kermack.engine.filtering.katz import log_densities
-from kermack.engine.filtering.smoother import draw_paths
 from kermack.engine.jit import cache_folder
-from kermack.engine.lanes import LANES
-from kermack.engine.method import TOLERANCE
-from kermack.inference.assembly import pose_problem
 from kermack.inference.fit_options import FitOptions
+from kermack.inference.tracking.estimation import estimate
+from kermack.inference.tracking.posing import pose_track
 from kermack.language.sources import open_source
 from kermack.units import Clock
 from kermack.workers import worker_count
@@ -44,33 +41,17 @@ def wait() -> None:
     """Whatever the helper has not left in the cache is compiled here as usual."""
     while _helpers:
         helper = _helpers.pop()
-        _compile_small_kernels()
         for _ in range(10 * _MOST_SECONDS):  # on Windows, Ctrl-C does not end a wait
             with suppress(subprocess.TimeoutExpired):
                 helper.wait(0.1)
                 break
 
 
-def _compile_small_kernels() -> None:
-    """The solver takes less time than the filter, so this process has some to spare."""
-    draw_paths(np.zeros((1, 2, 3, LANES)), 1, np.random.default_rng(0))
-    log_densities(np.ones(1), np.zeros((1, 1)), np.zeros((1, 1)), np.empty((1, 1)))
-
-
 def _compile() -> None:
-    model = open_source("sir", N=100, I=1, beta=1, gamma=0.5)
-    model = model.changed(dynamics="gillespie", clock=Clock.starting(0.0))
-    counts = Counts(
-        name="counts",
-        times=np.arange(3.0),
-        columns={"ill": np.ones(3)},
-        dated=False,
-        unit=None,
-        facts={},
-        sources=(),
-    )
-    problem = pose_problem(model, counts, FitOptions((("ill", "prevalence", None),)))
-    problem.likelihood.predict(np.zeros((1, 1)), TOLERANCE)
+    model = open_source("sir", N=100, I=1, beta=1, gamma=0.5).changed(clock=Clock.starting(0.0))
+    counts = Counts(name="counts", times=np.arange(3.0), columns={"ill": np.ones(3)})
+    setup = pose_track(model, counts, FitOptions((("ill", "prevalence", None),)))
+    estimate(setup, 0).posterior  # noqa: B018
     if folder := cache_folder():
         (folder / _MARK).touch()
 

@@ -4,16 +4,22 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from kermack.digits import at_moment, moment, number, uncertain
+import numpy as np
+
+from kermack.digits import about, at_moment, moment, number, uncertain
+from kermack.errors import listing
 from kermack.inference.checks.chance import cases_seen
 from kermack.inference.checks.identifiability import BEFORE_CASES
 from kermack.inference.estimates import Estimate, is_determined
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.result import Fit
-from kermack.inference.verdict.result import CHANGING, FAILED, SOUND
-from kermack.inference.verdict.wording import crossings
+from kermack.inference.tracking.turns import HIGHEST, lasting_turns
+from kermack.inference.tracking.wording import turn_in_words
+from kermack.inference.verdict.result import FAILED
+from kermack.units import DAYS_IN
 from kermack.views.summary import Figure
 
+_MOST_TURNS = 4
 _BEYOND = 1.05  # times those infected so far: a total that is still partly to come
 
 
@@ -24,35 +30,43 @@ def is_failed(fit: Fit) -> bool:
 def paragraphs(fit: Fit) -> tuple[list[str], list[str]]:
     """The first and the second. The figures of a failed fit are in neither."""
     if fit.verdict is None:
-        return _own_words(fit, "R0"), []
-    return [fit.verdict.text], [] if is_failed(fit) else _own_words(fit, "By this fit alone, R0")
+        return [*_at_stated_values(fit), *_about_r0(fit), *_own_words(fit)], []
+    if is_failed(fit) or (fit.reports_drift and fit.verdict.R_now.estimate is not None):
+        return [fit.verdict.text], []
+    own = _own_words(fit)
+    own[:1] = [f"By this fit alone, {first[0].lower()}{first[1:]}" for first in own[:1]]
+    return [fit.verdict.text], [*_at_stated_values(fit), *own]
 
 
 def advice(fit: Fit) -> tuple[str, str] | None:
     command = fit.verdict and fit.verdict.command
-    if not (fit.verdict and command):
-        return None
-    is_sound = fit.verdict.grade == SOUND
-    return "The verdict's figures are from:" if is_sound else "The favoured fit:", command
+    return ("The favoured fit:", command) if command else None
 
 
-def _own_words(fit: Fit, subject: str) -> list[str]:
+def _at_stated_values(fit: Fit) -> list[str]:
     stated = f"At the stated values the log-likelihood is {fit.log_likelihood:.2f}."
-    found = _about_r0(fit, subject) if len(fit.point) else [stated, *_about_r0(fit, subject)]
+    return [] if len(fit.point) else [stated]
+
+
+def _own_words(fit: Fit) -> list[str]:
     if fit.reports_drift:
-        own = fit.reproduction
-        turns = crossings(fit.given_model, own["time"], own["R_effective"], own["lower"])
-        latest = _with_span(_latest(fit))
-        found.append(f"At the end of the data the effective reproduction number is {latest}.")
-        is_said = fit.verdict and fit.verdict.favours == CHANGING
-        return [*found, f"It {' and '.join(turns)}."] if turns and not is_said else found
-    found += _about_course(fit)
+        return _about_drift(fit)
+    sentences = list(_about_course(fit))
     if (share := _to_vaccinate(fit)) and share.estimate:
-        found.append(f"Making {_with_span(share, '%')} immune beforehand would prevent it.")
-    return found
+        sentences.append(f"Making {_with_span(share, '%')} immune beforehand would prevent it.")
+    return sentences
 
 
-def _about_r0(fit: Fit, subject: str) -> list[str]:
+def _about_drift(fit: Fit) -> list[str]:
+    model, latest = fit.given_model, _with_span(_latest(fit))
+    band = (np.asarray(fit.reproduction[key]) for key in ("time", "R_effective", "lower", "upper"))
+    turns = lasting_turns(*band, day=1 / DAYS_IN[model.time_unit])
+    clauses = [turn_in_words(model, turn) for turn in turns if turn.kind != HIGHEST][-_MOST_TURNS:]
+    now = f"At the end of the data the effective reproduction number is {latest}."
+    return [now, f"It {listing(clauses)}."] if clauses else [now]
+
+
+def _about_r0(fit: Fit) -> list[str]:
     first, growth = fit.derived["R0"], fit.derived["growth_rate"]
     if first.estimate is None:
         return []
@@ -67,7 +81,7 @@ def _about_r0(fit: Fit, subject: str) -> list[str]:
         return ["These data do not determine R0.", *rate]
     value, span = _texts(first)
     value += f" (95% interval {span})" if span != "fixed" else ""
-    return [f"{subject} is {value} at the start." if fit.walk else f"{subject} is {value}."]
+    return [f"R0 is {value} at the start." if fit.walk else f"R0 is {value}."]
 
 
 def _about_course(fit: Fit) -> Iterator[str]:
@@ -115,7 +129,7 @@ def cards(fit: Fit) -> list[Figure]:
         if verdict.favours:
             shown += [
                 _card("R at the last count", verdict.R_now),
-                _card("Infected so far", verdict.infected_so_far),
+                _total_card(verdict.infected_so_far),
             ]
         if is_failed(fit) or fit.reports_drift:
             return shown
@@ -139,6 +153,12 @@ def _card(label: str, one: Estimate, sign: str = "") -> Figure:
         return Figure(label, "not determined")
     value, span = _texts(one)
     return Figure(label, value + sign, span if span == "fixed" else span + sign)
+
+
+def _total_card(total: Estimate) -> Figure:
+    if total.lower is not None and total.upper is None:
+        return Figure("Infected so far", about(total.estimate), "if every case was seen")
+    return _card("Infected so far", total)
 
 
 def _texts(one: Estimate) -> tuple[str, str]:

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 
-from kermack.digits import at_moment, moment, number, roughly, uncertain
+from kermack.digits import at_moment, moment, number, uncertain
 from kermack.inference.estimates import Estimate
 from kermack.inference.result import Fit
-from kermack.inference.verdict.result import AS_GIVEN
+from kermack.inference.tracking.restrictions import AS_GIVEN
 from kermack.inference.verdict.rivals import kind_of
 from kermack.views.pictures import canvas as cv
 from kermack.views.pictures import fit_plots
@@ -106,21 +106,16 @@ def nowcast(fit: Fit) -> Table:
 
 
 def _explanations(fit: Fit) -> Table:
-    found = fit.verdict.explanations if fit.verdict else {}
+    explanations = fit.verdict.explanations if fit.verdict else {}
+    best = min((own.aic for own in explanations.values() if own.aic is not None), default=0.0)
     rows = [
-        (name, "", "", "", f"skipped: {one.skipped.split('. ')[0].rstrip('.')}.")
-        if one.skipped
-        else (
-            name,
-            f"{one.aic:.1f}",
-            number(one.R0, 3),
-            roughly(one.total_infected),
-            _remark(fit, name),
-        )
-        for name, one in found.items()
+        (name, "", f"skipped: {str(own.skipped).split('. ')[0].rstrip('.')}.")
+        if own.aic is None
+        else (name, f"{own.aic - best:,.1f}", _remark(fit, name))
+        for name, own in explanations.items()
     ]
-    header = ("", "AIC", "R0", "total", "")
-    return Table("Explanations, with the total infected if nothing changes", header, rows, "<>>><")
+    title = "Explanations, by how far each is behind the best (over 10 is very strong evidence)"
+    return Table(title, (), rows, "<><")
 
 
 def _remark(fit: Fit, explanation: str) -> str:
@@ -181,7 +176,8 @@ def _unit(fit: Fit, name: str, one: Estimate) -> str:
     """With the date that a time stands for."""
     if one.unit.endswith("from the start") and one.estimate is not None:
         return f"{one.unit}: {moment(fit.given_model, one.estimate)}"
-    return "at the start" if name == "R_effective" else one.unit
+    is_initial = name in ("R_effective", "growth_rate")
+    return ", ".join(filter(None, [one.unit, "at the start" * is_initial]))
 
 
 def _estimates(fit: Fit, title: str, estimates: Mapping[str, Estimate]) -> Table:

@@ -8,8 +8,9 @@ from kermack.digits import uncertain
 from kermack.forecasting.backtest import Backtest
 from kermack.inference.regions import Regions
 from kermack.inference.result import Fit
+from kermack.inference.tracking.result import Track
 from kermack.views.pictures import canvas as cv
-from kermack.views.results import of_backtest
+from kermack.views.results import of_backtest, of_track
 from kermack.views.results.of_forecast import draw_fan
 from kermack.views.summary import Summary, Table
 
@@ -17,8 +18,10 @@ _MOST_PANELS = 24
 
 
 def plots(found: Regions) -> dict[str, Any]:
-    is_backtest = isinstance(next(iter(found.results.values())), Backtest)
-    return {"regions": of_backtest.draw_regions if is_backtest else _draw}
+    first = next(iter(found.results.values()))
+    if isinstance(first, Track):
+        return {"regions": of_track.draw_regions}
+    return {"regions": of_backtest.draw_regions if isinstance(first, Backtest) else _draw}
 
 
 def _fit_of(result: Any) -> Fit:
@@ -30,6 +33,8 @@ def summarise(found: Regions) -> Summary:
     first = next(iter(found.results.values()))
     if isinstance(first, Backtest):
         return of_backtest.summarise_regions(found)
+    if isinstance(first, Track):
+        return of_track.summarise_regions(found)
     fit, rows, header = _fit_of(first), [], _header(first)
     for label in found.labels:
         if label in found.results:

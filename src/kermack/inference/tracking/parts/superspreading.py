@@ -10,7 +10,7 @@ CHANCE = hidden_name("chance")  # 1 where flows move people at random
 TURNOVER = hidden_name("turnover")  # 1 / the infectious period
 
 # The weight; chance; the squared coefficient of variation of a person's infectiousness.
-AMOUNTS = ((0.1, 0.0, 0.0), (0.45, 1.0, 0.0), (0.3, 1.0, 2.0), (0.15, 1.0, 8.0))
+AMOUNTS = ((0.1, 0.0, 0.0), (0.55, 1.0, 0.0), (0.28, 1.0, 2.0), (0.07, 1.0, 8.0))
 
 
 def superspreading(setup: Setup) -> Part:

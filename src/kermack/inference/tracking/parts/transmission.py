@@ -13,12 +13,12 @@ CAN_CHANGE = hidden_name("can_change")  # 0 until there are cases enough to show
 TREND_DAYS = 15.0  # in which a trend fades
 # The weight; the standard deviations of a day's steps in the level and the slope; jumps a day.
 REGIMES = (
-    (0.25, 0.0, 0.0, 0.0),
-    (0.25, 0.005, 0.0, 0.012),
-    (0.12, 0.03, 0.0, 0.008),
-    (0.18, 0.005, 0.003, 0.005),
-    (0.15, 0.01, 0.009, 0.005),
-    (0.05, 0.08, 0.015, 0.012),
+    (0.35, 0.0, 0.0, 0.0),
+    (0.2, 0.012, 0.0, 0.016),
+    (0.12, 0.03, 0.0, 0.01),
+    (0.15, 0.01, 0.003, 0.008),
+    (0.14, 0.015, 0.008, 0.008),
+    (0.04, 0.08, 0.012, 0.012),
 )
 REGIME_DAYS = 150.0
 # The share of all jumps, and the mean and standard deviation of the step in the log.

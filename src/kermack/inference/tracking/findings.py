@@ -1,0 +1,202 @@
+"""`Findings`: what a posterior says of the outbreak, as the figures that a track and a verdict share."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from kermack.data.cells import shown
+from kermack.errors import listing
+from kermack.inference.checks.assumptions import about_rates
+from kermack.inference.checks.chance import FEW_CASES
+from kermack.inference.estimates import Estimate, of_draws, unit_of
+from kermack.inference.parameters import unknowns as un
+from kermack.inference.tracking.estimation import Estimation
+from kermack.inference.tracking.posterior import Posterior
+from kermack.inference.tracking.restrictions import CHANGING
+from kermack.inference.tracking.setup import Setup
+from kermack.inference.tracking.totals import Totals
+from kermack.inference.tracking.turns import Turn, lasting_turns
+from kermack.result import Notice
+
+Array = np.ndarray
+
+ABSENT = Estimate(None, None, None)
+LEAST_CASES = 5  # below which R would be its prior
+WILD = 1.5  # an overdispersion at which the noise is larger than the curve
+_LEAST_EXPLAINED = 0.2  # of the cases: the share that is no outlier
+_UNMOVED = 0.6  # of its prior's standard deviation: a posterior that wide has learnt little
+_WIDEST_WITH_UNKNOWNS = 3.0  # the most that R may span where it rests on such a value
+_RECENT_DAYS = 14.0
+_RUNS = 0.5  # a correlation between neighbouring surprises that no chance gives
+
+
+@dataclass(frozen=True, eq=False)
+class Findings:
+    estimation: Estimation
+
+    @property
+    def posterior(self) -> Posterior:
+        return self.estimation.posterior
+
+    @property
+    def setup(self) -> Setup:
+        return self.posterior.setup
+
+    @cached_property
+    def totals(self) -> Totals:
+        return Totals(self.posterior, 1 - self.estimation.probability(CHANGING))
+
+    @cached_property
+    def silence(self) -> str | None:
+        """Why the counts say nothing of R, if they do not."""
+        lead = self.setup.lead
+        cases = float(lead.counts.sum())
+        if cases < LEAST_CASES:
+            return f"{cases:.0f} case{'s are' if round(cases) != 1 else ' is'} too few to show one"
+        explained = np.median(self.posterior.expected[lead.position].sum(axis=1))
+        is_wild = np.median(self.posterior.overdispersions[:, lead.position]) > WILD
+        if is_wild or explained < _LEAST_EXPLAINED * cases:
+            return "the counts jump about more than any outbreak could make them"
+        return None
+
+    @cached_property
+    def undetermined(self) -> list[str]:
+        """The unknown values of which the counts say little more than their default priors do."""
+        values, names = self.posterior.model.values, []
+        for k, prior in values.components.items():
+            unknown, draws = values.unknowns[k], self.posterior.points[:, k]
+            low, high = np.quantile(draws, [0.025, 0.975])
+            is_cut_off = low < prior.centres[0] - prior.sd or high > prior.centres[-1] + prior.sd
+            is_unmoved = high - low > _UNMOVED * 3.3 * prior.prior_sd
+            if not unknown.prior and unknown.role != un.REPRODUCTION and (is_unmoved or is_cut_off):
+                names.append(unknown.name)
+        return names
+
+    @cached_property
+    def parameters(self) -> dict[str, Estimate]:
+        """Each unknown value. One of transmission is that at the start."""
+        problem, values = self.setup.problem, self.posterior.model.values
+        natural, estimates = problem.unknowns.natural(self.posterior.points), {}
+        for k in values.tracked:
+            name = problem.unknowns.names[k]
+            estimate = of_draws(natural[:, k], unit_of(problem, name))
+            is_known = name not in self.undetermined and not self.silence
+            if k in values.scaled_to_r:
+                is_known = self.R0.estimate is not None and self.setup.has_population
+            estimates[name] = estimate if is_known else replace(ABSENT, unit=estimate.unit)
+        return estimates | self._further_shares
+
+    @property
+    def _further_shares(self) -> dict[str, Estimate]:
+        """Where the total is open, they are as if the leading series saw every case."""
+        return {
+            series.share_name or f"reporting.{series.column}": of_draws(
+                self.posterior.shares[:, series.position] / self.totals.scale
+            )
+            for series in self.setup.series
+            if series.has_open_share and series is not self.setup.lead
+        }
+
+    def _reproduction_number(self, draws: Array) -> Estimate:
+        number = of_draws(draws)
+        is_wide = (number.upper or math.inf) > _WIDEST_WITH_UNKNOWNS * (number.lower or 0.0)
+        return ABSENT if self.silence or (is_wide and self.undetermined) else number
+
+    @cached_property
+    def R0(self) -> Estimate:
+        return self._reproduction_number(self.posterior.basic_reproduction_number)
+
+    @cached_property
+    def R_now(self) -> Estimate:
+        return self._reproduction_number(self.posterior.reproduction[:, -1])
+
+    @cached_property
+    def growing(self) -> float | None:
+        return None if self.silence else float(np.mean(self.posterior.reproduction[:, -1] > 1))
+
+    @cached_property
+    def falling(self) -> float:
+        """The probability that R is lower than it was two weeks ago, or at the start if later."""
+        times, numbers = self.posterior.times, self.posterior.reproduction
+        then = np.searchsorted(
+            times, times[-1] - _RECENT_DAYS * self.posterior.timeline.day, "right"
+        )
+        return float(np.mean(numbers[:, -1] < 0.95 * numbers[:, max(then - 1, 0)]))
+
+    @cached_property
+    def growth_rate(self) -> Estimate:
+        unit = f"per {self.setup.problem.model.time_unit}"
+        return (
+            replace(ABSENT, unit=unit)
+            if self.silence
+            else of_draws(self.posterior.present_growth, unit)
+        )
+
+    @cached_property
+    def doubling_time(self) -> Estimate:
+        """Below 0 it is a halving time. Where growth may be 0, that side of it is open."""
+        growth, unit = self.growth_rate, f"{self.setup.problem.model.time_unit}s"
+        rates = growth.estimate, growth.upper, growth.lower
+        middle, low, high = (
+            math.log(2) / rate if rate and rate * (rates[0] or 0.0) > 0 else None for rate in rates
+        )
+        return Estimate(middle, low, high, unit)
+
+    @cached_property
+    def reproduction(self) -> Array:
+        """R and the ends of its interval (3, times)."""
+        return np.asarray(np.quantile(self.posterior.reproduction, [0.5, 0.025, 0.975], axis=0))
+
+    @cached_property
+    def turns(self) -> list[Turn]:
+        if self.silence:
+            return []
+        return lasting_turns(
+            self.posterior.times, *self.reproduction, day=self.posterior.timeline.day
+        )
+
+    @cached_property
+    def warnings(self) -> tuple[Notice, ...]:
+        problem = self.setup.problem
+        return (*problem.counts.warnings, *about_rates(problem), *self._own_warnings())
+
+    def _own_warnings(self) -> Iterator[Notice]:
+        if self.silence:
+            yield Notice(
+                "not-identifiable",
+                f"There is no R to give, since {self.silence}. Check the column and its kind. "
+                "--weekly or --gaps accumulate may suit counts that come in batches.",
+            )
+            return
+        if self.undetermined:
+            yield Notice(
+                "not-identifiable",
+                f"The counts do not determine {listing(self.undetermined)}, on which R rests. Give "
+                "what is known of the disease, as in infectious_period=5 or --generation-time 6,3.",
+            )
+        if (cases := self.setup.lead.counts.sum()) < FEW_CASES:
+            yield Notice(
+                "rough-approximation",
+                f"The counts show only {cases:.0f} cases, so the intervals rest in part on the "
+                "priors and on an approximation. kermack fit --dynamics gillespie needs neither.",
+            )
+        pairs = zip(self.setup.series, self.posterior.surprises, strict=True)
+        if missed := [shown(series.column) for series, surprises in pairs if _has_runs(surprises)]:
+            yield Notice(
+                "poor-fit",
+                f"{listing(missed)} stays above or below what is predicted for long runs, even with "
+                "transmission free to change, so the intervals may be too narrow. Check what each "
+                "series counts, the stays and any --delay. A rolling average does this too.",
+            )
+
+
+def _has_runs(surprises: Array) -> bool:
+    held = np.clip(np.nan_to_num(surprises), -3, 3)
+    correlation = held[1:] @ held[:-1] / (held @ held or 1.0)
+    is_telling = np.mean(held**2) > 0.3
+    return bool(is_telling and correlation > max(_RUNS, 3.6 / math.sqrt(len(held))))

@@ -1,0 +1,162 @@
+"""`Track`: an outbreak as it stands, and how it got there."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from kermack import files, saved_file
+from kermack.data.counts import Counts
+from kermack.data.result import describe
+from kermack.inference import records
+from kermack.inference.estimates import Estimate
+from kermack.inference.fit_options import FitOptions
+from kermack.inference.tracking.estimation import estimate
+from kermack.inference.tracking.findings import Findings
+from kermack.inference.tracking.posing import pose_track
+from kermack.language.model import Model, from_record, to_record
+from kermack.result import Notice, Result, plain
+from kermack.version import VERSION
+
+Array = np.ndarray
+
+FIGURES = ("R0", "R_now", "growth_rate", "doubling_time", "infected_so_far", "reporting")
+
+
+@dataclass(frozen=True)
+class SeriesCurve:
+    """A column's counts, beside what was expected without the errors of any one day."""
+
+    column: str
+    kind: str
+    matched_to: str
+    times: Sequence[float]
+    observed: Sequence[float]
+    expected: Sequence[Sequence[float]]  # the estimate, and the ends of its interval
+
+
+@dataclass(frozen=True, repr=False, eq=False, kw_only=True)
+class Track(Result):
+    """What `track` returns. `growing` is the probability that the epidemic is growing.
+
+    `R0`, `R_now`, `growth_rate`, `doubling_time`, `infected_so_far` and `reporting` each have an
+    `estimate`, a `lower` and an `upper`. Its table has R, growth and infections over time.
+    """
+
+    text: str
+    growing: float | None
+    R0: Estimate
+    R_now: Estimate
+    growth_rate: Estimate
+    doubling_time: Estimate
+    infected_so_far: Estimate
+    reporting: Estimate
+    parameters: Mapping[str, Estimate]
+    warnings: tuple[Notice, ...]
+    notes: tuple[str, ...]
+    # What follows is for views and other verbs, and is no part of the public surface.
+    given_model: Model
+    counts: Counts
+    options: FitOptions
+    columns: Mapping[str, Sequence[Any]]
+    curves: Sequence[SeriesCurve]
+    shown: Mapping[str, float]  # the probability of each thing that the counts might show
+
+    def save(self, path: files.PathLike) -> None:
+        """Write one whole JSON file, which `load` opens."""
+        saved_file.write(files.check_output(path, [".json"], self.sources), self._record())
+
+    @cached_property
+    def findings(self) -> Findings:
+        """With the posterior, which a saved track works out again on first use."""
+        setup = pose_track(self.given_model, self.counts, self.options)
+        return Findings(estimate(setup, self.options.seed or 0))
+
+    @property
+    def figures(self) -> dict[str, Estimate]:
+        return {name: getattr(self, name) for name in FIGURES}
+
+    def as_columns(self) -> dict[str, Any]:
+        return dict(self.columns)
+
+    def _content(self) -> dict[str, Any]:
+        rows = zip(*self.columns.values(), strict=True)
+        return {
+            "text": self.text,
+            "growing": self.growing,
+            **{name: figure.to_dict() for name, figure in self.figures.items()},
+            "parameters": {name: value.to_dict() for name, value in self.parameters.items()},
+            "model": self.given_model.name,
+            "time_unit": self.given_model.time_unit,
+            "series": [
+                {
+                    "column": own.column,
+                    "kind": own.kind,
+                    "matched_to": own.matched_to,
+                    "rows": len(own.times),
+                }
+                for own in self.curves
+            ],
+            "over_time": [dict(zip(self.columns, row, strict=True)) for row in rows],
+            "data": describe(self.counts),
+            "seed": self.options.seed or 0,
+        }
+
+    @property
+    def sources(self) -> tuple[Path, ...]:
+        return self.given_model.sources + self.counts.sources
+
+    def _record(self) -> dict[str, Any]:
+        """The saved form, which docs/saved-fits.md lays out."""
+        results = {
+            "text": self.text,
+            "growing": self.growing,
+            "figures": records.of_estimates(self.figures),
+            "parameters": records.of_estimates(self.parameters),
+            "warnings": [vars(warning) for warning in self.warnings],
+            "notes": self.notes,
+            "over_time": self.columns,
+            "series": [vars(curve) for curve in self.curves],
+            "shown": self.shown,
+        }
+        record: dict[str, Any] = plain(
+            {
+                "kermack_version": VERSION,
+                "kind": saved_file.TRACK,
+                "model": to_record(self.given_model),
+                "options": vars(self.options),
+                "data": records.of_counts(self.counts),
+                "results": results,
+            }
+        )
+        return record
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restored_track, (self._record(), ())
+
+
+def restored_track(record: dict[str, Any], paths: tuple[Path, ...]) -> Track:
+    results = record["results"]
+    columns = {
+        name: values if name == "date" else np.array(values, float)
+        for name, values in results["over_time"].items()
+    }
+    return Track(
+        text=results["text"],
+        growing=results["growing"],
+        **records.to_estimates(results["figures"]),
+        parameters=records.to_estimates(results["parameters"]),
+        warnings=tuple(Notice(**warning) for warning in results["warnings"]),
+        notes=tuple(results["notes"]),
+        given_model=from_record(record["model"]),
+        counts=records.to_counts(record["data"], paths),
+        options=records.to_options(record["options"]),
+        columns=columns,
+        curves=[SeriesCurve(**curve) for curve in results["series"]],
+        shown=results["shown"],
+    )

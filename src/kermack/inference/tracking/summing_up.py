@@ -1,0 +1,141 @@
+"""From a task to its `Track`."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from kermack.binding.caveats import about_drivers
+from kermack.data.cells import shown
+from kermack.digits import moment, roughly
+from kermack.inference.curves import timed
+from kermack.inference.task import FitTask
+from kermack.inference.tracking.estimation import estimate
+from kermack.inference.tracking.findings import Findings
+from kermack.inference.tracking.parts.imports import IMPORTS
+from kermack.inference.tracking.parts.superspreading import PROCESS_NOISE
+from kermack.inference.tracking.posing import pose_track
+from kermack.inference.tracking.restrictions import CHANGING
+from kermack.inference.tracking.result import SeriesCurve, Track
+from kermack.inference.tracking.wording import track_text
+from kermack.language.fitted import about_units
+from kermack.language.syntax.evaluation import evaluate
+
+Array = np.ndarray
+
+_QUANTILES = (0.5, 0.025, 0.975)
+_GROWTH_WORK = 400_000  # draws times times times infected states squared
+
+
+def run_track(task: FitTask) -> Track:
+    model, counts = task.prepared()
+    findings = Findings(estimate(pose_track(model, counts, task.options), task.options.seed or 0))
+    track = Track(
+        text=track_text(findings),
+        growing=findings.growing,
+        R0=findings.R0,
+        R_now=findings.R_now,
+        growth_rate=findings.growth_rate,
+        doubling_time=findings.doubling_time,
+        infected_so_far=findings.totals.infected_so_far,
+        reporting=findings.totals.reporting,
+        parameters=findings.parameters,
+        warnings=findings.warnings,
+        notes=tuple(_notes(findings)),
+        given_model=model,
+        counts=counts,
+        options=task.options,
+        columns=_columns(findings),
+        curves=series_curves(findings),
+        shown=_shown(findings),
+    )
+    vars(track)["findings"] = findings  # so that it is not worked out again
+    return track
+
+
+def _columns(findings: Findings) -> dict[str, Any]:
+    """A row for the end of each interval. A count of prevalence at the start has one too."""
+    posterior = findings.posterior
+    infections = np.maximum(posterior.infections * findings.totals.scale[:, None], 0.0)
+    bands = {
+        "R": findings.reproduction.copy(),
+        "growth_rate": _growth(findings),
+        "infections": np.quantile(infections, _QUANTILES, axis=0),
+    }
+    bands["infections"][:, 0] = np.nan
+    if findings.R0.estimate is None and findings.R_now.estimate is None:
+        bands["R"][:] = np.nan
+    rows = slice(0 if posterior.timeline.moments[0].counts else 1, None)
+    columns: dict[str, Any] = timed(posterior.setup.problem.model, posterior.times[rows])
+    for name, band in bands.items():
+        columns |= dict(zip((name, f"{name}_lower", f"{name}_upper"), band[:, rows], strict=True))
+    return columns
+
+
+def _growth(findings: Findings) -> Array:
+    """Eigenvalues are costly, so before the present a large model has fewer draws of them."""
+    posterior, present = findings.posterior, findings.growth_rate
+    if findings.silence:
+        return np.full((len(_QUANTILES), len(posterior.times)), np.nan)
+    infected = posterior.setup.moves.program.roles[0, : posterior.states.shape[2]].sum()
+    draws = max(_GROWTH_WORK / (len(posterior.times) * infected**2), 128)
+    every = int(len(posterior.points) / draws) | 1  # odd, so that no hypothesis is always missed
+    band = np.quantile(posterior.growth(slice(None, None, every)), _QUANTILES, axis=0)
+    band[:, -1] = present.estimate, present.lower, present.upper
+    return np.asarray(band)
+
+
+def series_curves(findings: Findings) -> list[SeriesCurve]:
+    measures = (series.measure for series in findings.setup.problem.observation.series)
+    return [
+        SeriesCurve(
+            column=series.column,
+            kind=measure.kind,
+            matched_to=measure.meaning,
+            times=series.rows.ends.tolist(),
+            observed=series.rows.values.tolist(),
+            expected=(series.scale * np.quantile(expected, _QUANTILES, axis=0)).tolist(),
+        )
+        for series, measure, expected in zip(
+            findings.setup.series, measures, findings.posterior.expected, strict=True
+        )
+    ]
+
+
+def _shown(findings: Findings) -> dict[str, float]:
+    levels = findings.posterior.levels
+    probabilities = {
+        "a change in transmission": findings.estimation.probability(CHANGING),
+        "superspreading": float(np.mean(levels[PROCESS_NOISE] > 1)),
+        "imported cases at present": float(np.mean(levels[IMPORTS] > 0)),
+    }
+    for series in findings.setup.series:
+        if (pattern := levels.get(f"weekdays of {series.position}")) is not None:
+            probabilities[f"a weekday pattern in {series.column}"] = float(np.mean(pattern > 0))
+    return probabilities
+
+
+def _notes(findings: Findings) -> Iterator[str]:
+    setup = findings.setup
+    problem, model = setup.problem, setup.problem.model
+    yield from (*problem.counts.notes, *problem.notes, *about_drivers(model))
+    yield from about_units(model, problem.counts.unit)
+    if not setup.has_population:
+        yield "N is not given, so nobody is taken to run short of the susceptible."
+    if setup.begins_late:
+        yield f"The rows until {moment(model, model.clock.start, 6)} have no cases, and are left out."
+    if problem.options.incomplete:
+        yield "The shares of --incomplete are taken as exact."
+    for series in (series for series in setup.series if series.speeds):
+        values = dict(
+            zip(setup.moves.parameters, findings.posterior.bound.runs().parameters[0], strict=False)
+        )
+        if all(speed.names <= values.keys() for speed in series.speeds):
+            stays = 1 / np.array([evaluate(speed, values) for speed in series.speeds])
+            yield (
+                f"The delay of {shown(series.column)} is followed in {len(stays)} stage(s), with a "
+                f"mean of {roughly(stays.sum())} and a standard deviation of "
+                f"{roughly(np.hypot.reduce(stays), 2)} {model.time_unit}s."
+            )

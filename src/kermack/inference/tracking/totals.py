@@ -1,0 +1,116 @@
+"""How many have been infected, claiming only what the counts show."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kermack.inference.estimates import Estimate, of_draws
+from kermack.inference.parameters import unknowns as un
+from kermack.inference.tracking.counted import CountedSeries
+from kermack.inference.tracking.posterior import Posterior
+
+Array = np.ndarray
+
+WIDEST_SHARE = 2.0  # the most that the interval of the share reported may span, to be given
+# Depletion shows the share only once so many have been infected, and only while transmission may
+# have been constant, since a fall in transmission can mimic it.
+LEAST_ATTACK_RATE, LEAST_CHANCE_OF_CONSTANT = 0.3, 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class Totals:
+    """`constant` is the probability that transmission never changed."""
+
+    posterior: Posterior
+    constant: float
+
+    @property
+    def lead(self) -> CountedSeries:
+        return self.posterior.setup.lead
+
+    @cached_property
+    def shares(self) -> Array:
+        return np.minimum(self.posterior.shares[:, self.lead.position], 1.0)
+
+    @cached_property
+    def population(self) -> float:
+        setup = self.posterior.setup
+        is_known = setup.has_population and not setup.problem.unknowns.positions(
+            un.POPULATION, un.SIZE
+        )
+        return float(setup.population.sum()) if is_known else np.inf
+
+    @cached_property
+    def seen(self) -> float:
+        """The cases that the leading series shows, if it counts people one for one."""
+        lead = self.lead
+        if not lead.rows.measure.is_plain:
+            return 0.0
+        return lead.seen + self._at_first
+
+    @cached_property
+    def _at_first(self) -> float:
+        """A running total's first value, unless --since has cut off what came before it."""
+        counts, lead = self.posterior.setup.problem.counts, self.lead
+        if lead.rows.measure.kind != "cumulative" or counts.earlier.get(lead.column):
+            return 0.0
+        return float(np.nanmin(counts.columns[lead.column])) / lead.scale * lead.unit
+
+    @cached_property
+    def _infected(self) -> Array:
+        """Paths on the log scale add up to slightly too much, so their sum is tied to the counts'."""
+        posterior, lead = self.posterior, self.lead
+        infected = posterior.infected[:, -1]
+        if not (lead.is_flow and lead.rows.measure.is_plain):
+            return np.asarray(infected)
+        expected = np.median(posterior.expected[lead.position] @ lead.completeness)
+        earlier = np.maximum(self._at_first / self.shares - posterior.infections[:, 0], 0.0)
+        return np.asarray(
+            infected + earlier + lead.unit * (lead.counts.sum() - expected) / self.shares
+        )
+
+    @cached_property
+    def is_open(self) -> bool:
+        """Whether the counts leave open how many cases were missed."""
+        setup = self.posterior.setup
+        if setup.problem.unknowns.positions(un.POPULATION):
+            return self.lead.rows.measure.is_plain and not self.lead.stated_share.names
+        if not self.lead.has_open_share:
+            return False
+        low, high = np.quantile(self.shares, [0.025, 0.975])
+        is_anchored = not all(series.has_open_share for series in setup.series)
+        return not ((is_anchored or self._has_burnt_out) and high < WIDEST_SHARE * low)
+
+    @property
+    def _has_burnt_out(self) -> bool:
+        if self.posterior.setup.is_replenished:
+            return False
+        if np.median(self._infected * self.shares) > self.population / WIDEST_SHARE:
+            return True
+        is_large = np.median(self._infected) > LEAST_ATTACK_RATE * self.population
+        return bool(is_large and self.constant > LEAST_CHANCE_OF_CONSTANT)
+
+    @cached_property
+    def scale(self) -> Array:
+        """For each draw, the factor on its numbers of people. Where open, as if all were seen."""
+        return self.shares if self.is_open else np.ones(len(self.shares))
+
+    @cached_property
+    def infected_so_far(self) -> Estimate:
+        setup = self.posterior.setup
+        most = np.inf if setup.is_replenished else self.population
+        draws = np.minimum(np.maximum(self._infected * self.scale, self.seen), most)
+        middle, low, high = np.nanquantile(draws, [0.5, 0.025, 0.975])
+        if setup.person == 1:
+            middle, low, high = np.round(middle), np.floor(low + 1e-6), np.ceil(high - 1e-6)
+        unit = "people" if setup.person == 1 else "of the population"
+        return Estimate(float(middle), float(low), None if self.is_open else float(high), unit)
+
+    @cached_property
+    def reporting(self) -> Estimate:
+        """The share of the leading series' cases that was seen, where it is stated or shown."""
+        is_a_share = self.lead.rows.measure.is_plain and not self.is_open
+        return of_draws(self.shares) if is_a_share else Estimate(None, None, None)

@@ -1,0 +1,55 @@
+"""The lasting turns of R: where it crossed 1, and how high it rose."""
+
+from __future__ import annotations
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from kermack.inference.estimates import Estimate
+
+Array = np.ndarray
+
+FELL, ROSE, HIGHEST = "fell", "rose", "highest"
+LASTING_DAYS = 10.0
+
+
+@dataclass(frozen=True)
+class Turn:
+    """R `fell` below 1, `rose` above it, or was at its `highest`, which has a `value`."""
+
+    kind: str
+    time: float
+    value: Estimate | None = None
+
+
+def lasting_turns(times: Array, middle: Array, low: Array, high: Array, day: float) -> list[Turn]:
+    """From R and a band about it. A spell on one side of 1 counts once the band has left 1.
+
+    Unless it is the first or the last, it must also have lasted.
+    """
+    edges = [0, *(np.flatnonzero(np.diff(middle > 1)) + 1), len(times)]
+    turns: list[Turn] = []
+    was_above, since = bool(middle[0] > 1), 0
+    for first, end in itertools.pairwise(edges):
+        is_above = bool(middle[first] > 1)
+        is_sure = (low[first:end] > 1).any() if is_above else (high[first:end] < 1).any()
+        has_lasted = end == len(times) or times[end] - times[first] >= LASTING_DAYS * day
+        if is_above != was_above and is_sure and has_lasted:
+            share = (1 - middle[first - 1]) / (middle[first] - middle[first - 1])
+            time = float(times[first - 1] + share * (times[first] - times[first - 1]))
+            turns += _highest(times, middle, low, high, since, first) if was_above else []
+            turns.append(Turn(ROSE if is_above else FELL, time))
+            was_above, since = is_above, first
+    return turns + (_highest(times, middle, low, high, since, len(times)) if was_above else [])
+
+
+def _highest(
+    times: Array, middle: Array, low: Array, high: Array, first: int, end: int
+) -> list[Turn]:
+    """Of a spell above 1, where that stands clear of both its ends."""
+    top = first + int(np.argmax(middle[first:end]))
+    ends = middle[max(first - 1, 0)], middle[min(end, len(times) - 1)]
+    value = Estimate(float(middle[top]), float(low[top]), float(high[top]))
+    return [Turn(HIGHEST, float(times[top]), value)] if low[top] > max(ends) else []

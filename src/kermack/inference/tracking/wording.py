@@ -1,0 +1,195 @@
+"""The findings in plain sentences, for a track and for a verdict."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from kermack.digits import (
+    about,
+    at_moment,
+    moment,
+    number,
+    percent,
+    probability,
+    roughly,
+    uncertain,
+)
+from kermack.inference.checks.identifiability import BEFORE_CASES
+from kermack.inference.estimates import Estimate, is_determined
+from kermack.inference.tracking.findings import Findings
+from kermack.inference.tracking.turns import FELL, HIGHEST, Turn
+from kermack.language.model import Model
+
+SURE, LIKELY = 0.95, 0.8
+_MOST_TURNS = 5
+_FAR = 10.0  # times a doubling time: an end of its interval that is as good as none
+
+
+def with_span(estimate: Estimate, first: bool = False, sign: str = "") -> str:
+    value, span = uncertain(estimate.estimate, estimate.lower, estimate.upper)
+    if span in ("fixed", "open"):
+        return value + sign
+    span = (span + sign).replace(f" to open{sign}", " or more").replace("open to ", "at most ")
+    return f"{value}{sign} ({'95% interval ' * first}{span})"
+
+
+def track_text(findings: Findings) -> str:
+    """The present first, and then how it came about."""
+    if findings.silence:
+        return _joined(f"There is no R to give, since {findings.silence}.", about_total(findings))
+    history = f"{_history(findings, is_first=False)}." if _has_history(findings) else ""
+    return _joined(_present(findings), _pace(findings), history, about_total(findings))
+
+
+def course_of_r(findings: Findings, is_constant: bool) -> str:
+    """One sentence from the start to the present, with which a verdict begins."""
+    now, direction = findings.R_now, f"the epidemic {_direction(findings)}"
+    if findings.silence:
+        return f"There is no R0 to give, since {findings.silence}."
+    if now.estimate is None and not _is_known(findings.R0):
+        return f"These counts do not determine R0, but at the last count {direction}."
+    last = f"is {with_span(now)} at the last count, so" if now.estimate is not None else "by now"
+    if is_constant and _is_known(findings.R0) and not _is_a_span(findings):
+        last = f"R {last}" if now.estimate is not None else last
+        return f"R0 is {with_span(findings.R0, True)}, and {last} {direction}."
+    if not _has_history(findings):
+        return f"These counts do not determine R0, but R {last} {direction}."
+    return f"{_history(findings, is_first=True, goes_on=True)}, and {last} {direction}."
+
+
+def _joined(*sentences: str) -> str:
+    return " ".join(filter(None, sentences))
+
+
+def _is_known(number: Estimate) -> bool:
+    return number.estimate is not None and is_determined(number)
+
+
+def _is_a_span(findings: Findings) -> bool:
+    return bool(findings.setup.problem.counts.earlier.get(findings.setup.lead.column))
+
+
+def _direction(findings: Findings) -> str:
+    growing = findings.growing or 0.0
+    if growing >= LIKELY:
+        slowing = ", though growth is slowing" if findings.falling >= LIKELY else ""
+        return f"is {'probably ' * (growing < SURE)}growing{slowing}"
+    if growing <= 1 - LIKELY:
+        return f"is {'probably ' * (growing > 1 - SURE)}shrinking"
+    return "may be growing or shrinking"
+
+
+def _present(findings: Findings) -> str:
+    model, growing = findings.setup.problem.model, findings.growing or 0.0
+    when = at_moment(model, findings.posterior.times[-1], 6)
+    direction = f"{_direction(findings)}: the chance that it is growing is {probability(growing)}."
+    if findings.R_now.estimate is None:
+        return f"These counts do not determine R, but {when} the epidemic {direction}"
+    return f"R is {with_span(findings.R_now, True)} {when}, and the epidemic {direction}"
+
+
+def _pace(findings: Findings) -> str:
+    """The doubling or halving time, or the quickest of each where the direction is open."""
+    time, growth, growing = findings.doubling_time, findings.growth_rate, findings.growing or 0.0
+    if time.estimate is None or not (growth.lower and growth.upper):
+        return ""
+    if 1 - LIKELY < growing < LIKELY and growth.lower < 0 < growth.upper:
+        doubling, halving = (
+            roughly(np.log(2) / abs(rate), 2) for rate in (growth.upper, growth.lower)
+        )
+        return (
+            f"At the most, new infections double in {doubling} {time.unit} or halve in {halving}."
+        )
+    ends = sorted(abs(end) for end in (time.lower, time.upper) if end is not None)
+    ends = [end for end in ends if end < _FAR * abs(time.estimate)]
+    span = " to ".join(roughly(end, 2) for end in ends) + " or more" * (len(ends) == 1)
+    verb = "double" if time.estimate > 0 else "halve"
+    return (
+        f"New infections {verb} about every {roughly(abs(time.estimate), 2)} {time.unit} ({span})."
+    )
+
+
+def _has_history(findings: Findings) -> bool:
+    return _is_known(findings.R0) or bool(findings.turns)
+
+
+def _history(findings: Findings, is_first: bool, goes_on: bool = False) -> str:
+    """R at the start, and the latest turns in their order."""
+    model, turns = findings.setup.problem.model, findings.turns
+    if findings.R0.estimate is None:  # a value would rest on the same unknowns
+        turns = [turn for turn in turns if turn.kind != HIGHEST]
+    clauses = [_opening(findings, is_first)] if _is_known(findings.R0) else []
+    if len(turns) > _MOST_TURNS:
+        earlier = sum(turn.kind != HIGHEST for turn in turns[: 1 - _MOST_TURNS])
+        clauses.append(f"crossed 1 {'once' if earlier == 1 else f'{earlier} times'}")
+        turns = turns[1 - _MOST_TURNS :]
+    clauses += [turn_in_words(model, turn) for turn in turns]
+    if len(clauses) > 1 and not goes_on:
+        clauses[-1] = f"and {clauses[-1]}"
+    is_unknown = findings.setup.begins_late and _is_known(findings.R0)
+    return f"{f'{BEFORE_CASES}; it' if is_unknown else 'R'} {', '.join(clauses)}"
+
+
+def _opening(findings: Findings, is_first: bool) -> str:
+    setup, first = findings.setup, Estimate(*findings.reproduction[:, 0].tolist())
+    is_later = setup.begins_late or _is_a_span(findings)
+    lead = setup.lead.rows
+    when = (
+        at_moment(setup.problem.model, lead.ends[np.argmax(lead.values > 0)], 6)
+        if is_later
+        else "at the start"
+    )
+    basic = findings.R0.estimate or 0.0
+    if abs((first.estimate or 0.0) - basic) > 0.1 * basic:  # some were immune or protected
+        return f"was {with_span(first, is_first)} {when} (R0 is {with_span(findings.R0)})"
+    return f"was {with_span(findings.R0, is_first)} {when}"
+
+
+def turn_in_words(model: Model, turn: Turn) -> str:
+    if turn.value:
+        return f"reached {with_span(turn.value)} {at_moment(model, turn.time)}"
+    way = "fell below" if turn.kind == FELL else "rose above"
+    return f"{way} 1 about {moment(model, turn.time, 3 if abs(turn.time) >= 100 else 2)}"
+
+
+def about_total(findings: Findings) -> str:
+    totals, setup = findings.totals, findings.setup
+    total, lead = totals.infected_so_far, setup.lead
+    who = "" if setup.person == 1 else " of the population"
+    opening, earlier = "So far", ""
+    if _is_a_span(findings):
+        cases = setup.problem.counts.earlier[lead.column] / lead.scale * lead.unit
+        opening = f"In the span from {moment(setup.problem.model, lead.rows.ends[0], 6)},"
+        earlier = f" That leaves out the {number(round(cases))} cases before it." * lead.is_flow
+    if totals.is_open:
+        what = "were seen" if lead.is_flow else "were seen at once"
+        return (
+            f"{opening} about {about(total.estimate)}{who} have been infected if every case was seen: "
+            f"{number(_whole(totals.seen, setup.person))} {what}, and these counts cannot say how "
+            f"many were missed.{earlier}"
+        )
+    return f"{opening} {with_span(total)}{who} have been infected{_share_seen(findings)}.{earlier}"
+
+
+def _whole(cases: float, person: float) -> float:
+    return round(cases) if person == 1 else cases
+
+
+def _share_seen(findings: Findings) -> str:
+    share, lead = findings.totals.reporting, findings.setup.lead
+    if share.estimate is None or share.lower is None or share.upper is None:
+        return ""
+    if not lead.has_open_share:
+        return f", given that {percent(share.estimate)} of cases are seen" * (share.estimate < 1)
+    if share.upper > 0.999:
+        return (
+            ", and at least "
+            + percent(np.floor(100 * min(share.lower, 0.99)) / 100, 2)
+            + " of cases were seen"
+        )
+    in_percent = replace(
+        share, estimate=100 * share.estimate, lower=100 * share.lower, upper=100 * share.upper
+    )
+    return f", and {with_span(in_percent, sign='%')} of cases were seen"
