@@ -40,6 +40,7 @@ class FitOptions:
     delay: tuple[tuple[str, str, str], ...] = ()  # a column, and its mean and deviation as typed
     incomplete: tuple[float, ...] = ()
     per: float | None = None
+    knows_generation_time: bool = False  # whether the model's stages were set to match one
     refines_walk: bool = False  # whether a sharp change may shorten the steps of a drift
 
     @staticmethod
@@ -99,8 +100,9 @@ class FitOptions:
             "delay": earlier.delay,
             "per": earlier.per,
         }
+        knows = self.knows_generation_time or earlier.knows_generation_time
         kept = {name: value for name, value in offered.items() if value and not getattr(self, name)}
-        return replace(self, **kept), [options.flag(name) for name in kept]
+        return replace(self, **kept, knows_generation_time=knows), [options.flag(name) for name in kept]
 
     @property
     def wanted(self) -> dict[str, str | None]:

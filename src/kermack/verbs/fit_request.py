@@ -31,7 +31,7 @@ from kermack.language.spoken import own_spellings
 from kermack.language.syntax.statements import Definition
 from kermack.options import refuse, seed_or_new
 from kermack.result import Result
-from kermack.verbs.catalogue import VERBS, YIELDING, unflagged
+from kermack.verbs.catalogue import GENERATION, VERBS, YIELDING, unflagged
 from kermack.verbs.model_options import of_the_models
 
 Prepare = Callable[[Mapping[str, FitTask]], Mapping[str, FitTask]]  # sees all regions at once
@@ -76,6 +76,8 @@ class FitRequest:
         if chosen.method == "bayes" and chosen.seed is None:
             chosen = replace(chosen, seed=seed_or_new(None))
         model_options = {name: rest.pop(name, None) for name in MODEL_OPTIONS}
+        if any(model_options[flag.name] is not None for flag in GENERATION):
+            chosen = replace(chosen, knows_generation_time=True)
         drivers = rest.pop("drivers", None)
         by, no_verdict = rest.pop("by", None), bool(rest.pop("no_verdict", False))
         set_from = pairs("set_from", rest.pop("set_from", None), "NAME=COLUMN")

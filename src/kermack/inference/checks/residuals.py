@@ -12,6 +12,7 @@ from kermack.inference.problem import Problem
 from kermack.result import Notice
 
 UNTRIED = "The verdict of a fit says which other explanation helps."
+_ENOUGH = 2.0  # cases expected, from which a residual's sign is about as often up as down
 _RARE = 3.1  # a normal deviate that chance exceeds once in a thousand
 _UNCOMMON = 2.3  # and once in a hundred
 
@@ -24,6 +25,8 @@ def about_residuals(
     for k, series in enumerate(problem.observation.series):
         rows = (problem.observation.owner == k) & telling
         own, column = residuals[rows], shown(series.measure.column)
+        if problem.observation.noise.counts_only:
+            own = _pooled(problem.observation.y[rows], expected[rows], own)
         if (
             len(own) < 4
             or np.abs(problem.observation.y - expected)[rows].max() < 1e-3 * expected[rows].max()
@@ -59,11 +62,23 @@ def about_residuals(
 
 
 def _telling(problem: Problem, expected: np.ndarray) -> np.ndarray:
-    """Where almost nothing is expected and nothing is seen, a residual's sign says nothing."""
+    """Where almost nothing is expected, a residual says nothing. Counts are pooled instead."""
     if not problem.observation.noise.counts_only:
         return np.asarray(expected > 1e-3 * expected.max())
-    # With chance a lone case is no surprise, and those rows alone would all lie above.
-    return (expected >= 1) | (problem.observation.y > (3 if problem.chance else 0))
+    return np.full(len(expected), True)
+
+
+def _pooled(counts: np.ndarray, expected: np.ndarray, residuals: np.ndarray) -> np.ndarray:
+    """Neighbouring rows are joined until enough is expected of them, or has been seen."""
+    with np.errstate(all="ignore"):
+        variances = np.where(residuals != 0, ((counts - expected) / residuals) ** 2, expected)
+    pooled, sums = [], np.zeros(3)
+    for row in np.column_stack([counts, expected, variances]):
+        sums += row
+        if sums[1] >= _ENOUGH or sums[0] >= 4 * _ENOUGH:
+            pooled.append((sums[0] - sums[1]) / math.sqrt(sums[2] or 1.0))
+            sums = np.zeros(3)
+    return np.array(pooled)
 
 
 def _has_runs(residuals: np.ndarray, family: str, dispersion: np.ndarray) -> bool:

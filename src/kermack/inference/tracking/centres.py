@@ -48,14 +48,6 @@ class Centres:
         return self.bound.effective()
 
     @cached_property
-    def generation_times(self) -> Array:
-        """Minus the slope of log R, as later infections are discounted."""
-        slight = 1e-6 * np.abs(self.invasion.transitions).max(axis=(1, 2))
-        return np.asarray(
-            np.log(self.invasion.reproduction_number / self.invasion.discounted(slight)) / slight
-        )
-
-    @cached_property
     def parameters(self) -> dict[str, Array]:
         """The value of each parameter that the rates and the series may have."""
         setup, count = self.model.setup, len(self.points)
@@ -116,3 +108,9 @@ class Centres:
             gaining = [index(in_group(state, group)) for state in others]
             matrix[index(in_group(str(rest), group)), gaining] = -1.0
         return matrix
+
+
+def generation_times(invasion: Invasion) -> Array:
+    """Minus the slope of log R, as later infections are discounted."""
+    slight = 1e-6 * np.abs(invasion.transitions).max(axis=(1, 2))
+    return np.asarray(np.log(invasion.reproduction_number / invasion.discounted(slight)) / slight)

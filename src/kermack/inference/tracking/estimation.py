@@ -49,7 +49,7 @@ class Estimation:
                 prior.log_priors[own]
             )
         scale = sum(len(s.counts) * np.log(s.scale) for s in self.round.start.model.setup.series)
-        return {name: float(value - scale) for name, value in evidence.items()}
+        return {str(name): float(value - scale) for name, value in evidence.items()}
 
     @cached_property
     def _explanations(self) -> Array:

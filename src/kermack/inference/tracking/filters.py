@@ -73,15 +73,12 @@ class Filters:
             return
         start = moment.time - moment.length
         self._make_changes(start)
-        self.bank.set(CAN_CHANGE, float(self.can_change(start)))
+        self.bank.set(CAN_CHANGE, float(self.timeline.can_drift(start)))
         is_smooth = self.model.setup.problem.model.dynamics != "discrete"
         self.bank.flow(start, moment.length, moment.kept, is_smooth)
         self._make_changes(moment.time)
         for state in {jump.state for jump in self.model.jumps}:
             self.bank.set(jump_variance(state), 0.0)
-
-    def can_change(self, time: float) -> bool:
-        return time >= self.timeline.first_change - 1e-9 * self.timeline.day
 
     def predicted(self, series: int, row: int) -> Prediction:
         counted = self.model.setup.series[series]

@@ -15,6 +15,7 @@ from kermack.inference.checks.assumptions import about_rates
 from kermack.inference.checks.chance import FEW_CASES
 from kermack.inference.estimates import Estimate, of_draws, unit_of
 from kermack.inference.parameters import unknowns as un
+from kermack.inference.tracking import regular_stays
 from kermack.inference.tracking.estimation import Estimation
 from kermack.inference.tracking.posterior import Posterior
 from kermack.inference.tracking.restrictions import CHANGING
@@ -32,6 +33,7 @@ _LEAST_EXPLAINED = 0.2  # of the cases: the share that is no outlier
 _UNMOVED = 0.6  # of its prior's standard deviation: a posterior that wide has learnt little
 _WIDEST_WITH_UNKNOWNS = 3.0  # the most that R may span where it rests on such a value
 _RECENT_DAYS = 14.0
+_NOTICEABLE = 0.03  # a change in R, as a share of it
 _RUNS = 0.5  # a correlation between neighbouring surprises that no chance gives
 
 
@@ -59,7 +61,7 @@ class Findings:
         if cases < LEAST_CASES:
             return f"{cases:.0f} case{'s are' if round(cases) != 1 else ' is'} too few to show one"
         explained = np.median(self.posterior.expected[lead.position].sum(axis=1))
-        is_wild = np.median(self.posterior.overdispersions[:, lead.position]) > WILD
+        is_wild = np.median(self.posterior.overdispersions[lead.position][lead.counts > 0]) > WILD
         if is_wild or explained < _LEAST_EXPLAINED * cases:
             return "the counts jump about more than any outbreak could make them"
         return None
@@ -102,6 +104,10 @@ class Findings:
             if series.has_open_share and series is not self.setup.lead
         }
 
+    @cached_property
+    def _exponents(self) -> Array:
+        return regular_stays.exponents(self.posterior)
+
     def _reproduction_number(self, draws: Array) -> Estimate:
         number = of_draws(draws)
         is_wide = (number.upper or math.inf) > _WIDEST_WITH_UNKNOWNS * (number.lower or 0.0)
@@ -109,11 +115,11 @@ class Findings:
 
     @cached_property
     def R0(self) -> Estimate:
-        return self._reproduction_number(self.posterior.basic_reproduction_number)
+        return self._reproduction_number(self.posterior.basic_reproduction_number**self._exponents)
 
     @cached_property
     def R_now(self) -> Estimate:
-        return self._reproduction_number(self.posterior.reproduction[:, -1])
+        return self._reproduction_number(self.posterior.reproduction[:, -1] ** self._exponents)
 
     @cached_property
     def growing(self) -> float | None:
@@ -126,7 +132,13 @@ class Findings:
         then = np.searchsorted(
             times, times[-1] - _RECENT_DAYS * self.posterior.timeline.day, "right"
         )
-        return float(np.mean(numbers[:, -1] < 0.95 * numbers[:, max(then - 1, 0)]))
+        return float(np.mean(numbers[:, -1] < (1 - _NOTICEABLE) * numbers[:, max(then - 1, 0)]))
+
+    @cached_property
+    def has_changed(self) -> float:
+        """The probability that transmission has fallen noticeably, or that it has risen so."""
+        change = np.log(self.posterior.transmission[:, -1])
+        return float(max(np.mean(change < -_NOTICEABLE), np.mean(change > _NOTICEABLE)))
 
     @cached_property
     def growth_rate(self) -> Estimate:
@@ -150,7 +162,8 @@ class Findings:
     @cached_property
     def reproduction(self) -> Array:
         """R and the ends of its interval (3, times)."""
-        return np.asarray(np.quantile(self.posterior.reproduction, [0.5, 0.025, 0.975], axis=0))
+        numbers = self.posterior.reproduction ** self._exponents[:, None]
+        return np.asarray(np.quantile(numbers, [0.5, 0.025, 0.975], axis=0))
 
     @cached_property
     def turns(self) -> list[Turn]:

@@ -99,7 +99,7 @@ def run_round(
         log_weights = np.fmax(hypotheses.log_weights + densities, -np.inf)
         hypotheses = replace(hypotheses, log_weights=log_weights)
         if moment.branch and np.isfinite(log_weights).any():
-            days = moment.branch / start.timeline.day * filters.can_change(moment.time)
+            days = start.timeline.days_at_risk(moment)
             branches, jumps = _branches(prior, start.model, hypotheses, days, rng)
             # What earlier rounds knew of the whole file matters less as this one sees more of it.
             hints = np.repeat(

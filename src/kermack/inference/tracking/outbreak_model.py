@@ -32,7 +32,7 @@ from kermack.language.syntax.expression import ONE, ZERO, Expr, Name
 PARTS = (transmission, superspreading, imports, ascertainment, weekdays, passing_errors)
 
 COMPLETENESS = hidden_name("completeness")  # the share of the count in hand that is in so far
-LOG_SCALE_FROM = 20.0  # people: the offset of the log scale on which sizes are updated
+LOG_SCALE_FROM = 30.0  # people: the offset of the log scale on which sizes are updated
 
 
 def jump_variance(state: str) -> str:

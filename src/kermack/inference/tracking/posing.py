@@ -12,6 +12,7 @@ from kermack.inference.assembly import pose_problem
 from kermack.inference.fit_options import FitOptions
 from kermack.inference.likelihood.linear_noise import MOST_STATES
 from kermack.inference.observation.noise import FAMILIES
+from kermack.inference.observation.series import time_scale
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.problem import Problem
 from kermack.inference.tracking.setup import Setup
@@ -34,7 +35,7 @@ def pose_track(model: Model, counts: Counts, options: FitOptions) -> Setup:
     plain = FitOptions(
         series=options.series,
         noise="normal" if options.method == "ls" else None if is_thinning else options.noise,
-        **{name: getattr(options, name) for name in ("estimate", "delay", "incomplete", "per")},
+        **{name: getattr(options, name) for name in ("estimate", "delay", "incomplete", "per", "knows_generation_time")},
     )
     has_population = _has_population(model, options)
     if options.per and (not has_population or "N" in options.estimate):
@@ -106,8 +107,8 @@ def _from_first_cases(setup: Setup) -> Setup:
 
 def _later_start(problem: Problem) -> float | None:
     series = [own for own in problem.observation.series if own.values.any()]
-    first = min(series, key=lambda own: own.begins[np.argmax(own.values != 0)])
-    row = int(np.argmax(first.values != 0))
-    early = first.begins[: max(row - 1, 0)]
-    early = early[early < first.begins[row] - _KEPT_DAYS / DAYS_IN[problem.model.time_unit]]
-    return float(first.begins[len(early)]) if len(early) else None
+    first = min(float(own.begins[np.argmax(own.values != 0)]) for own in series)
+    interval = problem.counts.interval * time_scale(problem.model, problem.counts)
+    rows = max(round(_KEPT_DAYS / DAYS_IN[problem.model.time_unit] / interval), 1)
+    start = first - rows * interval
+    return start if start > problem.model.clock.start + 0.5 * interval else None

@@ -33,7 +33,7 @@ class Posterior:
     infections: Array  # since the time before; at the start, those who are infected then
     expected: Sequence[Array]  # each series' counts as cases, without the errors of any one day
     shares: Array  # (draws, series): that are reported, at the end
-    overdispersions: Array  # (draws, series), at the end
+    overdispersions: Sequence[Array]  # as each count left it, typically
     surprises: Sequence[Array]  # each count's distance from its prediction, in deviations
     levels: Mapping[str, Array]  # of each choice, at the end
 

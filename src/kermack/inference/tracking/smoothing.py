@@ -21,11 +21,12 @@ Array = np.ndarray
 
 @dataclass(frozen=True)
 class _Replay:
-    """`parameters` are those at each row's time, and `surprises` (rows, filters) by series."""
+    """`parameters` are those at each row's time. The others are (rows, filters) by series."""
 
     filters: Filters
     parameters: list[dict[str, Array]]
     surprises: list[Array]
+    overdispersions: list[Array]
 
 
 def smoothed(source: Round, chosen: Array, pairs: int, rng: np.random.Generator) -> Posterior:
@@ -52,7 +53,6 @@ def smoothed(source: Round, chosen: Array, pairs: int, rng: np.random.Generator)
         points[:, position] = values[model.values.state(position)].ravel()
     sizes = np.maximum(paths[:, :-2], 0.0)
     paths[0, -2] = setup.moves.program.roles[2, : sizes.shape[1]] @ sizes[0]
-    noises = zip(model.noises, replay.filters.noise, strict=True)
     return Posterior(
         model=model,
         timeline=source.start.timeline,
@@ -62,7 +62,7 @@ def smoothed(source: Round, chosen: Array, pairs: int, rng: np.random.Generator)
         infections=paths[:, -2].T,
         expected=[np.maximum(counts.T, 0.0) for counts in expected],
         shares=np.column_stack([each_draw(evaluate(model.share(s), values)) for s in setup.series]),
-        overdispersions=np.column_stack([each_draw(n.overdispersions @ p) for n, p in noises]),
+        overdispersions=[np.median(values, axis=1) for values in replay.overdispersions],
         surprises=[np.median(distances, axis=1) for distances in replay.surprises],
         levels={
             choice.name: each_draw(levels[chosen])
@@ -76,11 +76,13 @@ def _replayed(source: Round, chosen: Array) -> _Replay:
     (filters, noise), moments = source.start.filters(firsts), source.start.timeline.moments
     series = filters.model.setup.series
     record = filters.bank.record = [Transition(Sparse(Pattern.of([]), noise.values[:0]), noise)]
-    replay = _Replay(filters, [], [np.empty((len(own.counts), len(chosen))) for own in series])
+    surprises, overdispersions = ([np.empty((len(own.counts), len(chosen))) for own in series] for _ in range(2))
+    replay = _Replay(filters, [], surprises, overdispersions)
     for position, moment in enumerate(moments):
         filters.advance(moment)
         for k, row in moment.counts:
-            replay.surprises[k][row] = filters.observe(k, row).surprise
+            surprises[k][row] = filters.observe(k, row).surprise
+            overdispersions[k][row] = filters.model.noises[k].overdispersions @ filters.noise[k]
         if moment.is_row:
             record.append(Snapshot(filters.bank.means.copy()))
             replay.parameters.append(filters.values())

@@ -12,7 +12,7 @@ from kermack.engine.statespace.bank import Bank
 from kermack.engine.statespace.smoother import Sparse
 from kermack.engine.statespace.tables import Pattern
 from kermack.inference.estimation.starts import growth_of
-from kermack.inference.tracking.centres import Centres
+from kermack.inference.tracking.centres import Centres, generation_times
 from kermack.inference.tracking.filters import Changes, Filters, level_values
 from kermack.inference.tracking.outbreak_model import OutbreakModel
 from kermack.inference.tracking.part import hidden_name
@@ -29,7 +29,7 @@ SEED_SD = 0.7  # of the log of the first infected, about what the first counts s
 SHAPE_SD = 0.3  # of each infected state beside that
 LEAST_SEED = 0.5  # people
 _MOST_SEED = 0.3  # of the population
-SEED_CASES = 10  # by which, at least, it is judged
+SEED_CASES, SEED_DAYS = 10, 7.0  # by which, at least, it is judged
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +59,7 @@ class Start:
     @cached_property
     def timeline(self) -> Timeline:
         centres, setup = self.centres, self.model.setup
-        generation = np.nan_to_num(centres.generation_times[centres.can_start], posinf=0.0)
+        generation = np.nan_to_num(generation_times(centres.invasion)[centres.can_start], posinf=0.0)
         times = centres.runs.changes[:, :, 0]
         known = times[0, (times == times[0]).all(axis=0)]
         day = day_of(setup, float(generation.min()) if len(generation) else 0.0)
@@ -124,7 +124,7 @@ class Start:
     @cached_property
     def _first_rows(self) -> int:
         """How many rows of the leading series the seed is judged by."""
-        return first_rows(self.model.setup, self.timeline.day, SEED_CASES)
+        return first_rows(self.model.setup, SEED_CASES, SEED_DAYS * self.timeline.day)
 
     def _first_counts(self, seed: float) -> Array:
         """The sums (series, centres) of what is expected with this seed, until those rows end."""

@@ -12,6 +12,7 @@ from kermack.data.cells import shown
 from kermack.digits import moment, roughly
 from kermack.inference.curves import timed
 from kermack.inference.task import FitTask
+from kermack.inference.tracking import regular_stays
 from kermack.inference.tracking.estimation import estimate
 from kermack.inference.tracking.findings import Findings
 from kermack.inference.tracking.parts.imports import IMPORTS
@@ -126,6 +127,8 @@ def _notes(findings: Findings) -> Iterator[str]:
         yield "N is not given, so nobody is taken to run short of the susceptible."
     if setup.begins_late:
         yield f"The rows until {moment(model, model.clock.start, 6)} have no cases, and are left out."
+    if regular_stays.are_in_doubt(findings.posterior):
+        yield "R's intervals allow for stays that are more regular than the model's. Stages or --generation-time settle that."
     if problem.options.incomplete:
         yield "The shares of --incomplete are taken as exact."
     for series in (series for series in setup.series if series.speeds):

@@ -14,9 +14,9 @@ from kermack.units import DAYS_IN
 
 Array = np.ndarray
 
-# At first no change in transmission can be told from its first value: for at least the first of
-# these cases and days, and then until the second of either, or a tenth of all cases.
-FIRST_CASES, FIRST_DAYS = (15, 100), (7.0, 28.0)
+# At first no change in transmission can be told from its first value. It is constant until the
+# first of these cases and days, and then seldom jumps until the second of either.
+FIRST_CASES, FIRST_DAYS, EARLY_HAZARD = (15, 100), (7.0, 28.0), 0.2
 BRANCH_DAYS = 4.0  # between the times at which there may be a change point
 _LEAST_BRANCHES = 12
 _DAYS_IN_A_GENERATION = 12.0  # at most: a slower disease has a longer `day`
@@ -41,11 +41,20 @@ class Moment:
 
 @dataclass(frozen=True)
 class Timeline:
-    """Transmission keeps its first value until `first_change`."""
+    """`day` is the time in which the priors are stated."""
 
     moments: list[Moment]
     day: float
-    first_change: float
+    first_jump: float
+    first_drift: float
+
+    def can_drift(self, time: float) -> bool:
+        return time >= self.first_drift - 1e-9 * self.day
+
+    def days_at_risk(self, moment: Moment) -> float:
+        """For a change at a branching."""
+        can_jump = moment.time >= self.first_jump - 1e-9 * self.day
+        return moment.branch / self.day * (1.0 if self.can_drift(moment.time) else EARLY_HAZARD * can_jump)
 
     @property
     def row_times(self) -> Array:
@@ -60,38 +69,23 @@ def day_of(setup: Setup, generation_time: float) -> float:
     return max(1 / DAYS_IN[problem.model.time_unit], *slow)
 
 
-def first_rows(setup: Setup, day: float, cases: float = FIRST_CASES[1]) -> int:
-    """How many rows of the leading series it takes to show how the outbreak began."""
+def first_rows(setup: Setup, cases: float, time: float) -> int:
+    """The rows of the leading series until it has had so many cases, and so much time has passed.
+
+    Neither takes up most of the counts.
+    """
     counts, elapsed = setup.lead.counts, setup.lead.rows.ends - setup.lead.rows.begins[0]
     so_far = np.cumsum(counts if setup.lead.is_flow else np.abs(np.diff(counts, prepend=0.0)))
-    fewest, most = (int((elapsed <= min(days * day, elapsed[-1] / 3)).sum()) for days in FIRST_DAYS)
-    some, many = (
-        int(np.argmax(so_far >= least)) + 1
-        for least in (min(FIRST_CASES[0], cases, so_far[-1] / 2), min(cases, so_far[-1] / 10))
-    )
-    return max(fewest, some, min(many, most))
+    by_cases = int(np.argmax(so_far >= min(cases, so_far[-1] / 2))) + 1
+    return max(by_cases, int((elapsed <= min(time, elapsed[-1] / 3)).sum()))
 
 
-def row_times(self) -> Array:
-        return np.array([moment.time for moment in self.moments if moment.is_row])
-
-
-def day_of(setup: Setup, generation_time: float) -> float:
-    """The time in which the priors are stated."""
-    problem = setup.problem
-    interval = problem.counts.interval * time_scale(problem.model, problem.counts)
-    slow = generation_time / _DAYS_IN_A_GENERATION, interval / _DAYS_IN_A_ROW
-    return max(1 / DAYS_IN[problem.model.time_unit], *slow)
-
-
-def first_rows(setup: Setup, day: float, cases: float = FIRST_CASES) -> int:
-    """How many rows of the leading series it takes to show how the outbreak began."""
-    counts, rows = setup.lead.counts, setup.lead.rows
-    early = rows.ends - rows.begins[0] <= min(
-        FIRST_DAYS * day, (rows.ends[-1] - rows.begins[0]) / 3
-    )
-    so_far = np.cumsum(counts if setup.lead.is_flow else np.abs(np.diff(counts, prepend=0.0)))
-    return max(int(early.sum()), int(np.argmax(so_far >= min(cases, so_far[-1] / 2))) + 1)
+def _opening(setup: Setup, day: float) -> tuple[float, float]:
+    """When transmission may first change, and from when it may do so freely."""
+    some = first_rows(setup, FIRST_CASES[0], FIRST_DAYS[0] * day)
+    many = first_rows(setup, min(FIRST_CASES[1], setup.lead.seen / setup.lead.unit / 10), 0.0)
+    later = max(some, min(many, first_rows(setup, 0.0, FIRST_DAYS[1] * day)))
+    return float(setup.lead.rows.ends[some - 1]), float(setup.lead.rows.ends[later - 1])
 
 
 def row_times(setup: Setup) -> Array:
@@ -117,9 +111,9 @@ def timeline_of(model: OutbreakModel, changes: Array, longest_step: float, day: 
     ]
     _mark_rows(model, moments, rows)
     is_given = not model.values.scaled_to_r and "R0" not in setup.problem.unknowns.names
-    first_change = times[0] if is_given else float(setup.lead.rows.ends[first_rows(setup, day) - 1])
+    opening = (times[0], times[0]) if is_given else _opening(setup, day)
     _mark_branches(moments, min(BRANCH_DAYS * day, (times[-1] - times[0]) / _LEAST_BRANCHES))
-    return Timeline(moments, day, first_change)
+    return Timeline(moments, day, *opening)
 
 
 def _mark_rows(model: OutbreakModel, moments: list[Moment], rows: Array) -> None:

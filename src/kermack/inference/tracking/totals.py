@@ -51,11 +51,17 @@ class Totals:
             return 0.0
         return lead.seen + self._at_first
 
+    @property
+    def earlier(self) -> float:
+        """Those that --since has cut off."""
+        cut_off = self.posterior.setup.problem.counts.earlier.get(self.lead.column, 0.0)
+        return cut_off / self.lead.scale * self.lead.unit
+
     @cached_property
     def _at_first(self) -> float:
         """A running total's first value, unless --since has cut off what came before it."""
         counts, lead = self.posterior.setup.problem.counts, self.lead
-        if lead.rows.measure.kind != "cumulative" or counts.earlier.get(lead.column):
+        if lead.rows.measure.kind != "cumulative" or self.earlier:
             return 0.0
         return float(np.nanmin(counts.columns[lead.column])) / lead.scale * lead.unit
 

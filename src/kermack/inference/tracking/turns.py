@@ -31,12 +31,14 @@ def lasting_turns(times: Array, middle: Array, low: Array, high: Array, day: flo
     """
     edges = [0, *(np.flatnonzero(np.diff(middle > 1)) + 1), len(times)]
     turns: list[Turn] = []
-    was_above, since = bool(middle[0] > 1), 0
+    sure = np.flatnonzero((low > 1) | (high < 1))
+    since = int(sure[0]) if len(sure) and times[sure[0]] - times[0] < LASTING_DAYS * day else 0
+    was_above = bool(middle[since] > 1)
     for first, end in itertools.pairwise(edges):
         is_above = bool(middle[first] > 1)
         is_sure = (low[first:end] > 1).any() if is_above else (high[first:end] < 1).any()
         has_lasted = end == len(times) or times[end] - times[first] >= LASTING_DAYS * day
-        if is_above != was_above and is_sure and has_lasted:
+        if first > since and is_above != was_above and is_sure and has_lasted:
             share = (1 - middle[first - 1]) / (middle[first] - middle[first - 1])
             time = float(times[first - 1] + share * (times[first] - times[first - 1]))
             turns += _highest(times, middle, low, high, since, first) if was_above else []

@@ -22,8 +22,9 @@ from kermack.inference.tracking.findings import Findings
 from kermack.inference.tracking.turns import FELL, HIGHEST, Turn
 from kermack.language.model import Model
 
-SURE, LIKELY = 0.95, 0.8
+SURE, LIKELY, PROBABLE = 0.95, 0.8, 0.6
 _MOST_TURNS = 5
+_FEW_EARLIER = 0.02  # of the cases seen
 _FAR = 10.0  # times a doubling time: an end of its interval that is as good as none
 
 
@@ -56,6 +57,8 @@ def course_of_r(findings: Findings, is_constant: bool) -> str:
         return f"R0 is {with_span(findings.R0, True)}, and {last} {direction}."
     if not _has_history(findings):
         return f"These counts do not determine R0, but R {last} {direction}."
+    if not findings.turns and (now.estimate or np.inf) < (findings.R0.lower or 0.0):
+        last = f"has fallen to {with_span(now)} at the last count, so"
     return f"{_history(findings, is_first=True, goes_on=True)}, and {last} {direction}."
 
 
@@ -68,13 +71,15 @@ def _is_known(number: Estimate) -> bool:
 
 
 def _is_a_span(findings: Findings) -> bool:
-    return bool(findings.setup.problem.counts.earlier.get(findings.setup.lead.column))
+    """Whether the counts begin well into the outbreak."""
+    return findings.totals.earlier > _FEW_EARLIER * findings.totals.seen
 
 
 def _direction(findings: Findings) -> str:
     growing = findings.growing or 0.0
     if growing >= LIKELY:
-        slowing = ", though growth is slowing" if findings.falling >= LIKELY else ""
+        how = "probably " * (findings.falling < SURE)
+        slowing = f", though growth is {how}slowing" if findings.falling >= PROBABLE else ""
         return f"is {'probably ' * (growing < SURE)}growing{slowing}"
     if growing <= 1 - LIKELY:
         return f"is {'probably ' * (growing > 1 - SURE)}shrinking"
@@ -157,20 +162,23 @@ def turn_in_words(model: Model, turn: Turn) -> str:
 def about_total(findings: Findings) -> str:
     totals, setup = findings.totals, findings.setup
     total, lead = totals.infected_so_far, setup.lead
-    who = "" if setup.person == 1 else " of the population"
+    verb = "has" if total.estimate == 1 else "have"
+    infected = f"{' of the population' * (setup.person != 1)} {verb} been infected"
     opening, earlier = "So far", ""
-    if _is_a_span(findings):
-        cases = setup.problem.counts.earlier[lead.column] / lead.scale * lead.unit
+    if cases := _whole(totals.earlier, setup.person):
         opening = f"In the span from {moment(setup.problem.model, lead.rows.ends[0], 6)},"
-        earlier = f" That leaves out the {number(round(cases))} cases before it." * lead.is_flow
-    if totals.is_open:
-        what = "were seen" if lead.is_flow else "were seen at once"
-        return (
-            f"{opening} about {about(total.estimate)}{who} have been infected if every case was seen: "
-            f"{number(_whole(totals.seen, setup.person))} {what}, and these counts cannot say how "
-            f"many were missed.{earlier}"
-        )
-    return f"{opening} {with_span(total)}{who} have been infected{_share_seen(findings)}.{earlier}"
+        earlier = f" That leaves out the {number(cases)} seen before it." * lead.is_flow
+    if not totals.is_open:
+        return f"{opening} {with_span(total)}{infected}{_share_seen(findings)}.{earlier}"
+    seen = _whole(totals.seen, setup.person)
+    estimate = number(seen) if total.estimate == seen else f"about {about(total.estimate)}"
+    shown = f"{number(seen)} {'was' if seen == 1 else 'were'} seen"
+    if not lead.is_flow:
+        shown = f"the highest count was {number(_whole(lead.unit * lead.counts.max(), setup.person))}"
+    return (
+        f"{opening} {estimate}{infected} if every case was seen: {shown}, and these counts cannot "
+        f"say how many were missed.{earlier}"
+    )
 
 
 def _whole(cases: float, person: float) -> float:

@@ -11,6 +11,7 @@ from kermack.inference.estimates import Estimate
 from kermack.inference.result import Fit
 from kermack.inference.tracking.findings import Findings
 from kermack.inference.tracking.restrictions import AS_GIVEN, CHANCE, CHANGING, UNDER_REPORTING
+from kermack.inference.tracking.wording import PROBABLE
 from kermack.inference.verdict.evidence import FAR_BETTER, Evidence
 from kermack.inference.verdict.result import DOUBTFUL, FAILED, SOUND
 
@@ -61,6 +62,8 @@ def _doubt(fit: Fit, findings: Findings, evidence: Evidence) -> str | None:
         return f"the counts are explained as well with no {extra}"
     if favoured == CHANCE and asked == AS_GIVEN:
         return "the counts show chance or imported cases, so its own intervals are too narrow"
+    if asked != CHANGING and findings.has_changed >= PROBABLE:
+        return "transmission has probably changed, which it does not allow for"
     for warning in fit.findings:
         if warning.code in _DOUBTS:
             return _DOUBTS[warning.code]

@@ -24,7 +24,7 @@ from kermack.inference.tracking.posterior import Posterior
 from kermack.inference.tracking.restrictions import CHANGING, NAMES, UNDER_REPORTING
 from kermack.inference.tracking.setup import MULTIPLIER
 from kermack.inference.tracking.summing_up import series_curves
-from kermack.inference.tracking.wording import about_total, course_of_r, with_span
+from kermack.inference.tracking.wording import PROBABLE, about_total, course_of_r, with_span
 from kermack.inference.verdict import warming
 from kermack.inference.verdict.evidence import Evidence
 from kermack.inference.verdict.grading import graded
@@ -112,7 +112,7 @@ def _verdict(fit: Fit, command: Command, findings: Findings) -> Verdict:
     )
     favours = None if findings.silence else evidence.favoured
     rival = rivals.get(favours or "") if favours != evidence.asked else None
-    opening = course_of_r(findings, is_constant=favours != CHANGING)
+    opening = course_of_r(findings, is_constant=favours != CHANGING and findings.has_changed < PROBABLE)
     return Verdict(
         grade=grade,
         favours=favours,
