@@ -67,3 +67,13 @@ FORTY = {"N": 40, "I": 1, "dynamics": "gillespie"}
 
 def case(name):
     return ROOT / "tests" / "language" / "models" / f"{name}.model"
+
+
+def counts_file(name):
+    return ROOT / "tests" / "inference" / "files" / f"{name}.csv"
+
+
+STAYS = {"latent_period": 3, "infectious_period": 5}
+IN_THE_VALLEY = {"N": 4e5, "incidence": "cases", **STAYS}
+IN_ITALY = {"N": 6e7, "incidence": "nuovi_positivi", **STAYS}
+ITALY = "surveillance/italy_dpc_nazionale.csv"

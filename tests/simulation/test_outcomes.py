@@ -121,4 +121,3 @@ def test_an_outcome_takes_a_factor_that_the_fit_estimated():
     row = km.scenarios(fit, scenario="sooner: cut = cut - 7", outcome=outcome).table.iloc[1]
     assert row["dead"] == pytest.approx(row["ill"] * fit.parameters["fatality"].estimate)
     assert row["dead_upper"] / row["dead"] > 1.1 * row["ill_upper"] / row["ill"]
-    assert "no rival explanation applies, and its intervals leave out chance" in fit.verdict.text

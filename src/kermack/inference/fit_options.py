@@ -102,7 +102,9 @@ class FitOptions:
         }
         knows = self.knows_generation_time or earlier.knows_generation_time
         kept = {name: value for name, value in offered.items() if value and not getattr(self, name)}
-        return replace(self, **kept, knows_generation_time=knows), [options.flag(name) for name in kept]
+        return replace(self, **kept, knows_generation_time=knows), [
+            options.flag(name) for name in kept
+        ]
 
     @property
     def wanted(self) -> dict[str, str | None]:

@@ -115,8 +115,8 @@ def blocks(
 def jacobian(weights: np.ndarray, derivatives: np.ndarray) -> np.ndarray:
     """The square matrix, for each run, of the flows summed with `weights` (states, flows)."""
     runs, flows, _, size = derivatives.shape
-    found: np.ndarray = weights @ derivatives.reshape(runs, flows, -1)
-    return found.reshape(runs, -1, size)
+    summed = np.tensordot(weights, derivatives.reshape(runs, flows, -1), (1, 1))
+    return summed.swapaxes(0, 1).reshape(runs, -1, size)
 
 
 def capped(
@@ -164,7 +164,21 @@ def rightmost(matrices: np.ndarray) -> np.ndarray:
     """The largest real part among the eigenvalues of each matrix, or NaN."""
     if matrices.shape[-1] == 1:
         return matrices[:, 0, 0]
+    if matrices.shape[-1] == 2:
+        return _rightmost_of_two(matrices)
     usable = np.isfinite(matrices).all(axis=(1, 2))
     found = np.full(len(matrices), np.nan)
     found[usable] = np.linalg.eigvals(matrices[usable]).real.max(axis=1, initial=-np.inf)
     return found
+
+
+def _rightmost_of_two(matrices: np.ndarray) -> np.ndarray:
+    """By the quadratic formula, in the form that does not cancel."""
+    (a, b), (c, d) = matrices.transpose(1, 2, 0)
+    with np.errstate(all="ignore"):
+        middle, square = (a + d) / 2, ((a - d) / 2) ** 2 + b * c
+        reach = np.sqrt(np.maximum(square, 0.0))
+        root = np.where(
+            (middle < 0) & (square > 0), (a * d - b * c) / (middle - reach), middle + reach
+        )
+    return np.where(np.isfinite(root), root, np.nan)

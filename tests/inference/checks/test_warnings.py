@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from oracles import codes, frame, negbin, seir, shown
-from samples import IN_TOWN, SCHOOL, TOWN, holds
+from samples import IN_TOWN, SCHOOL, TOWN, counts_file, holds
 
 import kermack as km
 
@@ -79,3 +79,15 @@ def test_a_misfit_is_not_hidden_by_the_noise_that_it_inflates():
     data = pd.DataFrame({"week": range(1, 18), "cases": [*cases, 264, 149]})
     fit = km.fit("sir", data, N=1e5, I=1, gamma=1.05, time_unit="week", incidence="cases")
     assert "poor-fit" in codes(fit)
+
+
+def test_sparse_counts_of_the_very_model_are_seldom_a_poor_fit():
+    given = {"N": 150, "latent_period": 10, "infectious_period": 7}
+    means = km.simulate("seir", **given, I=3, R0=2.2, until=90).table["onset"].to_numpy()[1:]
+    files = [counts_file("sparse-exact-model")]
+    for seed in range(19):
+        counts = np.random.default_rng(seed).poisson(means)
+        files.append(pd.DataFrame({"day": range(1, 91), "cases": counts}))
+    fits = [km.fit("seir", data, **given, incidence="cases", no_verdict=True) for data in files]
+    warned = [any(warning.code == "poor-fit" for warning in fit.warnings) for fit in fits]
+    assert not warned[0] and sum(warned) <= 2

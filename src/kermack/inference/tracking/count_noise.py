@@ -22,9 +22,10 @@ Array = np.ndarray
 OVERDISPERSIONS = (0.0, 2e-4, 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0)
 PRIOR = (0.3, 0.06, 0.1, 0.14, 0.14, 0.12, 0.08, 0.04, 0.015, 0.004, 0.001)
 # The chance that a count is as if so many levels noisier, such as on a holiday.
-OUTLIERS = {2: 0.04, 4: 0.005}
+OUTLIERS = {2: 0.07, 4: 0.015}
 UNRELATED = 1e-5  # the chance that a count has nothing to do with the outbreak
-LEVEL_CHANGES = 0.01  # the chance, at each count, of a move to the next level
+LEVEL_CHANGES = 0.03  # the chance, at each count, of a move to the next level
+ANY_LEVEL = 0.2  # times that: of a level drawn anew
 PASSING_SHARE, MOST_PASSING = 0.2, 0.006  # the variance of passing errors, by the overdispersion
 LEAST_THINNING = 0.05  # even a complete count has this much of Poisson noise
 _LEAST_MEAN = 1e-3
@@ -76,6 +77,7 @@ class CountNoise:
     def _changes(self) -> Array:
         size, chance = len(OVERDISPERSIONS), LEVEL_CHANGES * (self.stated is None)
         moves = chance / 2 * (np.eye(size, k=1) + np.eye(size, k=-1))
+        moves += ANY_LEVEL * chance * self.prior[:, None]
         return np.asarray(moves + np.diag(1 - moves.sum(axis=0)))
 
     def judge(

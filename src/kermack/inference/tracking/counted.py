@@ -25,6 +25,7 @@ Array = np.ndarray
 
 MOST_DELAY_STAGES = 6
 _UNKNOWN_DELAY_STAGES = 4
+_SHORTEST_STAGE = 0.3  # of an even share, since a short one makes every step short
 _FINEST = 1e-5  # of the largest value: one case, in a series that is not of whole people
 _LEAST_FOR_WEEKDAYS = 14  # rows
 
@@ -257,5 +258,5 @@ def stage_shares(variation: float) -> list[float]:
     if stages <= 1:
         return [1.0]
     excess = math.sqrt(max(stages * variation**2 - 1, 0.0) / (stages - 1))
-    short = max(1 - excess, 0.5) / stages
+    short = max(1 - excess, _SHORTEST_STAGE) / stages
     return [short] * (stages - 1) + [1 - short * (stages - 1)]

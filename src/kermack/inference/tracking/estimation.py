@@ -23,7 +23,7 @@ Array = np.ndarray
 
 MOST_UNKNOWNS = 12
 MOST_WORK = 4e9  # multiplications of the fewest filters over all steps: some tens of seconds
-FILTERS, FEWEST_FILTERS = 640, 96
+FILTERS, FEWEST_FILTERS = 512, 96
 HISTORIES, PAIRS = 128, 4  # hypotheses that are smoothed, and pairs of draws from each
 _PLAIN_WORK = 6_000  # multiplications in a step, beyond which a model has fewer filters
 _PILOT = 0.5  # the share of the filters that each earlier round has

@@ -26,14 +26,16 @@ from kermack.result import Notice
 
 Array = np.ndarray
 
+SURE, LIKELY, PROBABLE = 0.95, 0.8, 0.6  # the probabilities from which such words are used
 ABSENT = Estimate(None, None, None)
 LEAST_CASES = 5  # below which R would be its prior
-WILD = 1.5  # an overdispersion at which the noise is larger than the curve
+WILD = 2.5  # an overdispersion at which the noise is far larger than the curve
 _LEAST_EXPLAINED = 0.2  # of the cases: the share that is no outlier
 _UNMOVED = 0.6  # of its prior's standard deviation: a posterior that wide has learnt little
-_WIDEST_WITH_UNKNOWNS = 3.0  # the most that R may span where it rests on such a value
+_WIDEST_WITH_UNKNOWNS = 1.5  # the most that R may span where it rests on such a value
 _RECENT_DAYS = 14.0
 _NOTICEABLE = 0.03  # a change in R, as a share of it
+_TINY_RATE = 1e-6  # below which transmission is for each of a population that was not given
 _RUNS = 0.5  # a correlation between neighbouring surprises that no chance gives
 
 
@@ -61,7 +63,8 @@ class Findings:
         if cases < LEAST_CASES:
             return f"{cases:.0f} case{'s are' if round(cases) != 1 else ' is'} too few to show one"
         explained = np.median(self.posterior.expected[lead.position].sum(axis=1))
-        is_wild = np.median(self.posterior.overdispersions[lead.position][lead.counts > 0]) > WILD
+        noise = self.posterior.overdispersions[lead.position][lead.counts > 0]
+        is_wild = min(np.median(noise), noise[-1]) > WILD
         if is_wild or explained < _LEAST_EXPLAINED * cases:
             return "the counts jump about more than any outbreak could make them"
         return None
@@ -74,10 +77,31 @@ class Findings:
             unknown, draws = values.unknowns[k], self.posterior.points[:, k]
             low, high = np.quantile(draws, [0.025, 0.975])
             is_cut_off = low < prior.centres[0] - prior.sd or high > prior.centres[-1] + prior.sd
+            is_cut_off &= unknown.role != un.TRANSMISSION  # whose prior is about the first value
             is_unmoved = high - low > _UNMOVED * 3.3 * prior.prior_sd
-            if not unknown.prior and unknown.role != un.REPRODUCTION and (is_unmoved or is_cut_off):
+            is_hidden = unknown.role in (un.RATE, un.DURATION) and not self._shows_stays
+            is_open = is_unmoved or is_cut_off or is_hidden
+            if is_open and not unknown.prior and unknown.role != un.REPRODUCTION:
                 names.append(unknown.name)
         return names
+
+    @property
+    def _open_rates(self) -> list[str]:
+        """Those of the undetermined on which R rests."""
+        unknowns, roles = self.setup.problem.unknowns, (un.RATE, un.DURATION, un.FRACTION, un.OTHER)
+        return [u.name for u in unknowns if u.role in roles and u.name in self.undetermined]
+
+    @property
+    def _shows_stays(self) -> bool:
+        """New cases alone show how long people stay only by the size of a whole outbreak.
+
+        Otherwise a change in transmission can make up for any stay, and what seems to tell them
+        apart is the pattern of the noise.
+        """
+        setup = self.setup
+        infected = set(setup.system.structure.infection.infected)
+        counts_the_ill = not setup.lead.is_flow and setup.lead.rows.measure.expr.names & infected
+        return bool(len(setup.series) > 1 or counts_the_ill or self.totals.has_burnt_out)
 
     @cached_property
     def parameters(self) -> dict[str, Estimate]:
@@ -89,7 +113,10 @@ class Findings:
             estimate = of_draws(natural[:, k], unit_of(problem, name))
             is_known = name not in self.undetermined and not self.silence
             if k in values.scaled_to_r:
-                is_known = self.R0.estimate is not None and self.setup.has_population
+                is_of_some_people = (
+                    self.setup.has_population or (estimate.estimate or 0.0) > _TINY_RATE
+                )
+                is_known = self.R0.estimate is not None and is_of_some_people
             estimates[name] = estimate if is_known else replace(ABSENT, unit=estimate.unit)
         return estimates | self._further_shares
 
@@ -111,7 +138,7 @@ class Findings:
     def _reproduction_number(self, draws: Array) -> Estimate:
         number = of_draws(draws)
         is_wide = (number.upper or math.inf) > _WIDEST_WITH_UNKNOWNS * (number.lower or 0.0)
-        return ABSENT if self.silence or (is_wide and self.undetermined) else number
+        return ABSENT if self.silence or (is_wide and self._open_rates) else number
 
     @cached_property
     def R0(self) -> Estimate:
@@ -170,7 +197,10 @@ class Findings:
         if self.silence:
             return []
         return lasting_turns(
-            self.posterior.times, *self.reproduction, day=self.posterior.timeline.day
+            self.posterior.times,
+            *self.reproduction,
+            day=self.posterior.timeline.day,
+            is_present_sure=abs((self.growing or 0.0) - 0.5) >= LIKELY - 0.5,
         )
 
     @cached_property
@@ -186,11 +216,17 @@ class Findings:
                 "--weekly or --gaps accumulate may suit counts that come in batches.",
             )
             return
-        if self.undetermined:
+        if self._open_rates:
             yield Notice(
                 "not-identifiable",
-                f"The counts do not determine {listing(self.undetermined)}, on which R rests. Give "
+                f"The counts do not determine {listing(self._open_rates)}, on which R rests. Give "
                 "what is known of the disease, as in infectious_period=5 or --generation-time 6,3.",
+            )
+        if self.totals.exceeds_population:
+            yield Notice(
+                "poor-fit",
+                "There are more cases than people, and in this model nobody is infected twice. Check "
+                "N and --per, leave N out, or use a model with waning immunity, such as seirs.",
             )
         if (cases := self.setup.lead.counts.sum()) < FEW_CASES:
             yield Notice(

@@ -92,7 +92,9 @@ class Prior:
         ]
         levels = np.unique(np.array(drawn), axis=1)
         chances = np.prod([q[:, own] for q, own in zip(proposals, levels, strict=True)], axis=0)
-        chance = np.minimum(chances.mean(axis=0), 1 - 1e-12)
+        chance = np.minimum(
+            np.bincount(anchors, minlength=len(chances)) @ chances / count, 1 - 1e-12
+        )
         log_prior = np.log([p[own] for p, own in zip(priors, levels, strict=True)]).sum(axis=0)
         # Each is weighted by the chance that it was drawn at all (Horvitz and Thompson 1952).
         log_weights = log_prior - np.log(-np.expm1(count * np.log1p(-chance)))

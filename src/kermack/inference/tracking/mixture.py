@@ -22,8 +22,8 @@ from kermack.inference.tracking.hypotheses import (
     Prior,
     flattened,
 )
-from kermack.inference.tracking.outbreak_model import OutbreakModel
 from kermack.inference.tracking.start import Start
+from kermack.inference.tracking.timeline import Moment
 from kermack.progress import count_runs
 
 Array = np.ndarray
@@ -99,8 +99,7 @@ def run_round(
         log_weights = np.fmax(hypotheses.log_weights + densities, -np.inf)
         hypotheses = replace(hypotheses, log_weights=log_weights)
         if moment.branch and np.isfinite(log_weights).any():
-            days = start.timeline.days_at_risk(moment)
-            branches, jumps = _branches(prior, start.model, hypotheses, days, rng)
+            branches, jumps = _branches(prior, start, hypotheses, moment, rng)
             # What earlier rounds knew of the whole file matters less as this one sees more of it.
             hints = np.repeat(
                 hints * np.exp(-moment.branch / start.timeline.day / _HINT_DAYS), len(jumps)
@@ -110,7 +109,7 @@ def run_round(
                     earlier.hints(moment.time, moment.branch)[jumps - NO_JUMP], len(hypotheses)
                 )
             foresight = hints + (1 - position / len(moments)) * branches.log_favour
-            kept, survivors = _thinned(prior, branches, foresight, most, rng)
+            kept, survivors = thinned(prior, branches, foresight, most, rng)
             hints = hints[kept]
             branching = Branching(kept // len(jumps), jumps[kept % len(jumps)], survivors.levels)
             filters, hypotheses, branchings[position] = (
@@ -126,18 +125,23 @@ def run_round(
 
 
 def _branches(
-    prior: Prior, model: OutbreakModel, parents: Hypotheses, days: float, rng: np.random.Generator
+    prior: Prior, start: Start, parents: Hypotheses, moment: Moment, rng: np.random.Generator
 ) -> tuple[Hypotheses, Array]:
     """The branches of each parent side by side, and the jump that each of them is."""
-    values = level_values(model.choices, parents.levels)
-    hazards = [jump.share * values[jump.hazard] for jump in model.jumps]
+    model, timeline = start.model, start.timeline
+    values, days = level_values(model.choices, parents.levels), moment.branch / timeline.day
+    for_cuts, for_others = timeline.cut_hazard(moment.time), float(timeline.can_drift(moment.time))
+    hazards = [
+        jump.share * values[jump.hazard] * (for_cuts if jump.mean < 0 else for_others)
+        for jump in model.jumps
+    ]
     levels = [parents.levels] * (1 + len(hazards))
     for k, choice in enumerate(model.choices):
         if choice.switching:
             running = np.cumsum(prior.levels[k], axis=1)[parents.restrictions]
             switched = parents.levels.copy()
             switched[k] = (running < rng.uniform(1e-9, 1 - 1e-9, (len(parents), 1))).sum(axis=1)
-            hazards.append(choice.switching * (switched[k] != parents.levels[k]))
+            hazards.append(for_others * choice.switching * (switched[k] != parents.levels[k]))
             levels.append(switched)
     odds = np.column_stack([np.ones(len(parents)), *(days * hazard for hazard in hazards)])
     log_chances = np.log(odds / odds.sum(axis=1, keepdims=True))
@@ -152,7 +156,7 @@ def _branches(
     return branches, jumps
 
 
-def _thinned(
+def thinned(
     prior: Prior, branches: Hypotheses, foresight: Array, most: int, rng: np.random.Generator
 ) -> tuple[Array, Hypotheses]:
     priority = _priorities(prior, branches, foresight)

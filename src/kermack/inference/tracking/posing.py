@@ -35,7 +35,10 @@ def pose_track(model: Model, counts: Counts, options: FitOptions) -> Setup:
     plain = FitOptions(
         series=options.series,
         noise="normal" if options.method == "ls" else None if is_thinning else options.noise,
-        **{name: getattr(options, name) for name in ("estimate", "delay", "incomplete", "per", "knows_generation_time")},
+        **{
+            name: getattr(options, name)
+            for name in ("estimate", "delay", "incomplete", "per", "knows_generation_time")
+        },
     )
     has_population = _has_population(model, options)
     if options.per and (not has_population or "N" in options.estimate):
@@ -95,14 +98,13 @@ def _from_first_cases(setup: Setup) -> Setup:
     """
     problem, likely = setup.problem, setup.likely
     start = _later_start(problem)
-    at_rest = (
-        likely.is_steady and not field.slopes(likely.system, likely.values, likely.state()).any()
-    )
+    slopes = field.slopes(likely.system, likely.values, likely.state())
+    at_rest = likely.is_steady and np.abs(slopes).max() < 1e-12 * setup.person
     if start is None or not setup.open_seeds or not at_rest or likely.step:
         return setup
     model = problem.model.changed(clock=replace(problem.model.clock, start=start))
     later = replace(pose_problem(model, problem.counts, problem.options), notes=problem.notes)
-    return replace(setup, problem=later, begins_late=True)
+    return replace(setup, problem=later, skips_zeros=True)
 
 
 def _later_start(problem: Problem) -> float | None:

@@ -18,7 +18,7 @@ from kermack.reproduction.next_generation import effective
 
 Array = np.ndarray
 
-_AT_ONCE = 400_000  # numbers in the matrices of one batch of invasions
+_AT_ONCE = 120_000  # numbers in the matrices of one batch of invasions
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -68,8 +68,16 @@ class Posterior:
 
     @cached_property
     def infected(self) -> Array:
-        """Up to each time."""
-        return np.cumsum(self.infections, axis=1)
+        """By the last time. Infections drawn on the log scale add up to slightly too many, so where
+        nothing else moves the susceptible, their loss is taken.
+        """
+        program, infecting = self.setup.moves.program, self.setup.infecting
+        sources, targets = program.ends[infecting].T
+        touching = np.flatnonzero(np.isin(program.ends, sources).any(axis=1))
+        if (sources < 0).any() or np.isin(targets, sources).any() or len(touching) > len(infecting):
+            return np.asarray(self.infections.sum(axis=1))
+        susceptible = self.states[:, [0, -1]][:, :, np.unique(sources)].sum(axis=2)
+        return np.asarray(self.infections[:, 0] + susceptible[:, 0] - susceptible[:, 1])
 
     def _over_time(self, quantity: str, draws: slice, columns: Array) -> Array:
         bound, parts = self.bound.take(draws), []

@@ -24,7 +24,7 @@ def are_in_doubt(posterior: Posterior) -> bool:
     setup, structure = posterior.setup, posterior.setup.system.structure
     is_shaped = structure.stages.keys() & set(structure.infection.infected)
     is_given = not posterior.model.values.scaled_to_r or setup.problem.options.knows_generation_time
-    has_burnt_out = np.median(posterior.infected[:, -1]) > LEAST_ATTACK_RATE * setup.population.sum()
+    has_burnt_out = np.median(posterior.infected) > LEAST_ATTACK_RATE * setup.population.sum()
     return not (is_shaped or is_given or has_burnt_out or posterior.bound.step)
 
 

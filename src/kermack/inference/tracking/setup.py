@@ -36,7 +36,7 @@ class Setup:
 
     problem: Problem
     has_population: bool = True
-    begins_late: bool = False  # since the file's first rows have no cases
+    skips_zeros: bool = False  # whether the model starts after the file's first rows
 
     @cached_property
     def process(self) -> Process:

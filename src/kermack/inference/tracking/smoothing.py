@@ -76,7 +76,9 @@ def _replayed(source: Round, chosen: Array) -> _Replay:
     (filters, noise), moments = source.start.filters(firsts), source.start.timeline.moments
     series = filters.model.setup.series
     record = filters.bank.record = [Transition(Sparse(Pattern.of([]), noise.values[:0]), noise)]
-    surprises, overdispersions = ([np.empty((len(own.counts), len(chosen))) for own in series] for _ in range(2))
+    surprises, overdispersions = (
+        [np.empty((len(own.counts), len(chosen))) for own in series] for _ in range(2)
+    )
     replay = _Replay(filters, [], surprises, overdispersions)
     for position, moment in enumerate(moments):
         filters.advance(moment)

@@ -59,7 +59,9 @@ class Start:
     @cached_property
     def timeline(self) -> Timeline:
         centres, setup = self.centres, self.model.setup
-        generation = np.nan_to_num(generation_times(centres.invasion)[centres.can_start], posinf=0.0)
+        generation = np.nan_to_num(
+            generation_times(centres.invasion)[centres.can_start], posinf=0.0
+        )
         times = centres.runs.changes[:, :, 0]
         known = times[0, (times == times[0]).all(axis=0)]
         day = day_of(setup, float(generation.min()) if len(generation) else 0.0)

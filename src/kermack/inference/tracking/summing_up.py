@@ -27,7 +27,7 @@ from kermack.language.syntax.evaluation import evaluate
 Array = np.ndarray
 
 _QUANTILES = (0.5, 0.025, 0.975)
-_GROWTH_WORK = 400_000  # draws times times times infected states squared
+_GROWTH_WORK = 70_000  # draws times times times infected states squared
 
 
 def run_track(task: FitTask) -> Track:
@@ -125,7 +125,7 @@ def _notes(findings: Findings) -> Iterator[str]:
     yield from about_units(model, problem.counts.unit)
     if not setup.has_population:
         yield "N is not given, so nobody is taken to run short of the susceptible."
-    if setup.begins_late:
+    if setup.skips_zeros:
         yield f"The rows until {moment(model, model.clock.start, 6)} have no cases, and are left out."
     if regular_stays.are_in_doubt(findings.posterior):
         yield "R's intervals allow for stays that are more regular than the model's. Stages or --generation-time settle that."

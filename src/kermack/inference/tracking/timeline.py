@@ -15,7 +15,7 @@ from kermack.units import DAYS_IN
 Array = np.ndarray
 
 # At first no change in transmission can be told from its first value. It is constant until the
-# first of these cases and days, and then seldom jumps until the second of either.
+# first of these cases and days, and then until the second of either can only be cut, seldom.
 FIRST_CASES, FIRST_DAYS, EARLY_HAZARD = (15, 100), (7.0, 28.0), 0.2
 BRANCH_DAYS = 4.0  # between the times at which there may be a change point
 _LEAST_BRANCHES = 12
@@ -51,10 +51,10 @@ class Timeline:
     def can_drift(self, time: float) -> bool:
         return time >= self.first_drift - 1e-9 * self.day
 
-    def days_at_risk(self, moment: Moment) -> float:
-        """For a change at a branching."""
-        can_jump = moment.time >= self.first_jump - 1e-9 * self.day
-        return moment.branch / self.day * (1.0 if self.can_drift(moment.time) else EARLY_HAZARD * can_jump)
+    def cut_hazard(self, time: float) -> float:
+        """The factor on the hazard of a fall in transmission."""
+        can_jump = time >= self.first_jump - 1e-9 * self.day
+        return 1.0 if self.can_drift(time) else EARLY_HAZARD * can_jump
 
     @property
     def row_times(self) -> Array:

@@ -18,6 +18,7 @@ WIDEST_SHARE = 2.0  # the most that the interval of the share reported may span,
 # Depletion shows the share only once so many have been infected, and only while transmission may
 # have been constant, since a fall in transmission can mimic it.
 LEAST_ATTACK_RATE, LEAST_CHANCE_OF_CONSTANT = 0.3, 0.05
+_SCATTER = 1.05
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,7 +70,7 @@ class Totals:
     def _infected(self) -> Array:
         """Paths on the log scale add up to slightly too much, so their sum is tied to the counts'."""
         posterior, lead = self.posterior, self.lead
-        infected = posterior.infected[:, -1]
+        infected = posterior.infected
         if not (lead.is_flow and lead.rows.measure.is_plain):
             return np.asarray(infected)
         expected = np.median(posterior.expected[lead.position] @ lead.completeness)
@@ -88,16 +89,21 @@ class Totals:
             return False
         low, high = np.quantile(self.shares, [0.025, 0.975])
         is_anchored = not all(series.has_open_share for series in setup.series)
-        return not ((is_anchored or self._has_burnt_out) and high < WIDEST_SHARE * low)
+        return not ((is_anchored or self.has_burnt_out) and high < WIDEST_SHARE * low)
 
     @property
-    def _has_burnt_out(self) -> bool:
+    def has_burnt_out(self) -> bool:
         if self.posterior.setup.is_replenished:
             return False
         if np.median(self._infected * self.shares) > self.population / WIDEST_SHARE:
             return True
         is_large = np.median(self._infected) > LEAST_ATTACK_RATE * self.population
         return bool(is_large and self.constant > LEAST_CHANCE_OF_CONSTANT)
+
+    @property
+    def exceeds_population(self) -> bool:
+        """By more than the counts' own scatter explains."""
+        return self.seen > _SCATTER * self.population and not self.posterior.setup.is_replenished
 
     @cached_property
     def scale(self) -> Array:
@@ -107,6 +113,8 @@ class Totals:
     @cached_property
     def infected_so_far(self) -> Estimate:
         setup = self.posterior.setup
+        if self.exceeds_population:
+            return Estimate(None, None, None)
         most = np.inf if setup.is_replenished else self.population
         draws = np.minimum(np.maximum(self._infected * self.scale, self.seen), most)
         middle, low, high = np.nanquantile(draws, [0.5, 0.025, 0.975])
@@ -118,5 +126,7 @@ class Totals:
     @cached_property
     def reporting(self) -> Estimate:
         """The share of the leading series' cases that was seen, where it is stated or shown."""
-        is_a_share = self.lead.rows.measure.is_plain and not self.is_open
+        is_a_share = self.lead.rows.measure.is_plain and not (
+            self.is_open or self.exceeds_population
+        )
         return of_draws(self.shares) if is_a_share else Estimate(None, None, None)

@@ -24,7 +24,9 @@ class Turn:
     value: Estimate | None = None
 
 
-def lasting_turns(times: Array, middle: Array, low: Array, high: Array, day: float) -> list[Turn]:
+def lasting_turns(
+    times: Array, middle: Array, low: Array, high: Array, day: float, is_present_sure: bool = False
+) -> list[Turn]:
     """From R and a band about it. A spell on one side of 1 counts once the band has left 1.
 
     Unless it is the first or the last, it must also have lasted.
@@ -37,6 +39,7 @@ def lasting_turns(times: Array, middle: Array, low: Array, high: Array, day: flo
     for first, end in itertools.pairwise(edges):
         is_above = bool(middle[first] > 1)
         is_sure = (low[first:end] > 1).any() if is_above else (high[first:end] < 1).any()
+        is_sure |= is_present_sure and end == len(times)
         has_lasted = end == len(times) or times[end] - times[first] >= LASTING_DAYS * day
         if first > since and is_above != was_above and is_sure and has_lasted:
             share = (1 - middle[first - 1]) / (middle[first] - middle[first - 1])

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from kermack.data.cells import shown
 from kermack.digits import (
     about,
     at_moment,
@@ -18,12 +19,13 @@ from kermack.digits import (
 )
 from kermack.inference.checks.identifiability import BEFORE_CASES
 from kermack.inference.estimates import Estimate, is_determined
-from kermack.inference.tracking.findings import Findings
+from kermack.inference.tracking.findings import LIKELY, PROBABLE, SURE, Findings
 from kermack.inference.tracking.turns import FELL, HIGHEST, Turn
 from kermack.language.model import Model
 
-SURE, LIKELY, PROBABLE = 0.95, 0.8, 0.6
 _MOST_TURNS = 5
+_ROWS_WITHOUT_CASES = 4
+_NEARLY_ALL = 0.9
 _FEW_EARLIER = 0.02  # of the cases seen
 _FAR = 10.0  # times a doubling time: an end of its interval that is as good as none
 
@@ -41,16 +43,29 @@ def track_text(findings: Findings) -> str:
     if findings.silence:
         return _joined(f"There is no R to give, since {findings.silence}.", about_total(findings))
     history = f"{_history(findings, is_first=False)}." if _has_history(findings) else ""
-    return _joined(_present(findings), _pace(findings), history, about_total(findings))
+    sentences = _present(findings), _pace(findings), history, about_total(findings)
+    return _joined(_if_a_running_total(findings), *sentences)
+
+
+def _if_a_running_total(findings: Findings) -> str:
+    lead, warnings = findings.setup.lead, findings.warnings
+    if lead.rows.measure.kind == "incidence" and any(
+        w.code == "looks-cumulative" for w in warnings
+    ):
+        return f"{shown(lead.column)} never falls, and if it is a running total all that follows is wrong."
+    return ""
 
 
 def course_of_r(findings: Findings, is_constant: bool) -> str:
     """One sentence from the start to the present, with which a verdict begins."""
-    now, direction = findings.R_now, f"the epidemic {_direction(findings)}"
+    now, direction = findings.R_now, f"the epidemic {_direction(findings)}{_slowing(findings)}"
     if findings.silence:
         return f"There is no R0 to give, since {findings.silence}."
     if now.estimate is None and not _is_known(findings.R0):
-        return f"These counts do not determine R0, but at the last count {direction}."
+        turned = (
+            f"{_history(findings, is_first=True, goes_on=True)}, and " if findings.turns else ""
+        )
+        return f"These counts do not determine R0, but {turned}at the last count {direction}."
     last = f"is {with_span(now)} at the last count, so" if now.estimate is not None else "by now"
     if is_constant and _is_known(findings.R0) and not _is_a_span(findings):
         last = f"R {last}" if now.estimate is not None else last
@@ -75,12 +90,23 @@ def _is_a_span(findings: Findings) -> bool:
     return findings.totals.earlier > _FEW_EARLIER * findings.totals.seen
 
 
+def _begins_before_the_cases(findings: Findings) -> bool:
+    setup, rows = findings.setup, findings.setup.lead.rows
+    first_case = rows.begins[np.argmax(rows.values > 0)]
+    waited = np.searchsorted(findings.posterior.times, first_case)
+    return setup.skips_zeros or bool(setup.open_seeds and waited >= _ROWS_WITHOUT_CASES)
+
+
+def _slowing(findings: Findings) -> str:
+    if (findings.growing or 0.0) < LIKELY or findings.falling < PROBABLE:
+        return ""
+    return f", though growth is {'probably ' * (findings.falling < SURE)}slowing"
+
+
 def _direction(findings: Findings) -> str:
     growing = findings.growing or 0.0
     if growing >= LIKELY:
-        how = "probably " * (findings.falling < SURE)
-        slowing = f", though growth is {how}slowing" if findings.falling >= PROBABLE else ""
-        return f"is {'probably ' * (growing < SURE)}growing{slowing}"
+        return f"is {'probably ' * (growing < SURE)}growing"
     if growing <= 1 - LIKELY:
         return f"is {'probably ' * (growing > 1 - SURE)}shrinking"
     return "may be growing or shrinking"
@@ -111,9 +137,7 @@ def _pace(findings: Findings) -> str:
     ends = [end for end in ends if end < _FAR * abs(time.estimate)]
     span = " to ".join(roughly(end, 2) for end in ends) + " or more" * (len(ends) == 1)
     verb = "double" if time.estimate > 0 else "halve"
-    return (
-        f"New infections {verb} about every {roughly(abs(time.estimate), 2)} {time.unit} ({span})."
-    )
+    return f"New infections {verb} about every {roughly(abs(time.estimate), 2)} {time.unit} ({span}){_slowing(findings)}."
 
 
 def _has_history(findings: Findings) -> bool:
@@ -128,18 +152,18 @@ def _history(findings: Findings, is_first: bool, goes_on: bool = False) -> str:
     clauses = [_opening(findings, is_first)] if _is_known(findings.R0) else []
     if len(turns) > _MOST_TURNS:
         earlier = sum(turn.kind != HIGHEST for turn in turns[: 1 - _MOST_TURNS])
-        clauses.append(f"crossed 1 {'once' if earlier == 1 else f'{earlier} times'}")
+        clauses.append("turned " + {1: "once", 2: "twice"}.get(earlier, f"{earlier} times"))
         turns = turns[1 - _MOST_TURNS :]
     clauses += [turn_in_words(model, turn) for turn in turns]
     if len(clauses) > 1 and not goes_on:
         clauses[-1] = f"and {clauses[-1]}"
-    is_unknown = findings.setup.begins_late and _is_known(findings.R0)
+    is_unknown = _begins_before_the_cases(findings) and _is_known(findings.R0)
     return f"{f'{BEFORE_CASES}; it' if is_unknown else 'R'} {', '.join(clauses)}"
 
 
 def _opening(findings: Findings, is_first: bool) -> str:
     setup, first = findings.setup, Estimate(*findings.reproduction[:, 0].tolist())
-    is_later = setup.begins_late or _is_a_span(findings)
+    is_later = _begins_before_the_cases(findings) or _is_a_span(findings)
     lead = setup.lead.rows
     when = (
         at_moment(setup.problem.model, lead.ends[np.argmax(lead.values > 0)], 6)
@@ -148,7 +172,7 @@ def _opening(findings: Findings, is_first: bool) -> str:
     )
     basic = findings.R0.estimate or 0.0
     if abs((first.estimate or 0.0) - basic) > 0.1 * basic:  # some were immune or protected
-        return f"was {with_span(first, is_first)} {when} (R0 is {with_span(findings.R0)})"
+        return f"was {with_span(first, is_first)} {when}, with an R0 of {with_span(findings.R0)}"
     return f"was {with_span(findings.R0, is_first)} {when}"
 
 
@@ -168,15 +192,22 @@ def about_total(findings: Findings) -> str:
     if cases := _whole(totals.earlier, setup.person):
         opening = f"In the span from {moment(setup.problem.model, lead.rows.ends[0], 6)},"
         earlier = f" That leaves out the {number(cases)} seen before it." * lead.is_flow
+    if totals.exceeds_population:
+        return (
+            f"The counts add up to {number(_whole(totals.seen, setup.person))}, which is more than the "
+            f"{number(totals.population)} people, so there is no total to give."
+        )
     if not totals.is_open:
         return f"{opening} {with_span(total)}{infected}{_share_seen(findings)}.{earlier}"
     seen = _whole(totals.seen, setup.person)
     estimate = number(seen) if total.estimate == seen else f"about {about(total.estimate)}"
-    shown = f"{number(seen)} {'was' if seen == 1 else 'were'} seen"
+    counted = f"{number(seen)} {'was' if seen == 1 else 'were'} seen"
     if not lead.is_flow:
-        shown = f"the highest count was {number(_whole(lead.unit * lead.counts.max(), setup.person))}"
+        counted = (
+            f"the highest count was {number(_whole(lead.unit * lead.counts.max(), setup.person))}"
+        )
     return (
-        f"{opening} {estimate}{infected} if every case was seen: {shown}, and these counts cannot "
+        f"{opening} {estimate}{infected} if every case was seen: {counted}, and these counts cannot "
         f"say how many were missed.{earlier}"
     )
 
@@ -191,10 +222,12 @@ def _share_seen(findings: Findings) -> str:
         return ""
     if not lead.has_open_share:
         return f", given that {percent(share.estimate)} of cases are seen" * (share.estimate < 1)
+    if share.lower > _NEARLY_ALL:
+        return ", and nearly all cases were seen"
     if share.upper > 0.999:
         return (
             ", and at least "
-            + percent(np.floor(100 * min(share.lower, 0.99)) / 100, 2)
+            + percent(np.floor(100 * share.lower) / 100, 2)
             + " of cases were seen"
         )
     in_percent = replace(

@@ -9,9 +9,8 @@ import numpy as np
 from kermack.digits import percent
 from kermack.inference.estimates import Estimate
 from kermack.inference.result import Fit
-from kermack.inference.tracking.findings import Findings
+from kermack.inference.tracking.findings import PROBABLE, Findings
 from kermack.inference.tracking.restrictions import AS_GIVEN, CHANCE, CHANGING, UNDER_REPORTING
-from kermack.inference.tracking.wording import PROBABLE
 from kermack.inference.verdict.evidence import FAR_BETTER, Evidence
 from kermack.inference.verdict.result import DOUBTFUL, FAILED, SOUND
 

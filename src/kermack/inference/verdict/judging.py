@@ -18,13 +18,13 @@ from kermack.inference.hidden.onward import just_after, restarted
 from kermack.inference.methods.choice import estimate_posed
 from kermack.inference.result import Fit
 from kermack.inference.tracking.estimation import Estimation, estimate
-from kermack.inference.tracking.findings import ABSENT, Findings
+from kermack.inference.tracking.findings import ABSENT, PROBABLE, Findings
 from kermack.inference.tracking.posing import pose_track
 from kermack.inference.tracking.posterior import Posterior
 from kermack.inference.tracking.restrictions import CHANGING, NAMES, UNDER_REPORTING
 from kermack.inference.tracking.setup import MULTIPLIER
 from kermack.inference.tracking.summing_up import series_curves
-from kermack.inference.tracking.wording import PROBABLE, about_total, course_of_r, with_span
+from kermack.inference.tracking.wording import about_total, course_of_r, with_span
 from kermack.inference.verdict import warming
 from kermack.inference.verdict.evidence import Evidence
 from kermack.inference.verdict.grading import graded
@@ -112,7 +112,9 @@ def _verdict(fit: Fit, command: Command, findings: Findings) -> Verdict:
     )
     favours = None if findings.silence else evidence.favoured
     rival = rivals.get(favours or "") if favours != evidence.asked else None
-    opening = course_of_r(findings, is_constant=favours != CHANGING and findings.has_changed < PROBABLE)
+    opening = course_of_r(
+        findings, is_constant=favours != CHANGING and findings.has_changed < PROBABLE
+    )
     return Verdict(
         grade=grade,
         favours=favours,
@@ -156,7 +158,7 @@ def _totals_if_nothing_changes(draws: Posterior) -> np.ndarray:
         bound, None, 1e-5, endemic=endemic, span=span, stiff=False, lanes=True, patience=4000
     )
     infected_now = states @ draws.setup.moves.program.roles[2, : states.shape[1]]
-    return np.asarray(draws.infected[:, -1] + later.total_infected - infected_now)
+    return np.asarray(draws.infected + later.total_infected - infected_now)
 
 
 def _favoured(rival: Rival, findings: Findings, has_changed: bool) -> Favoured:

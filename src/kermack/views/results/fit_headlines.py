@@ -31,7 +31,8 @@ def paragraphs(fit: Fit) -> tuple[list[str], list[str]]:
     """The first and the second. The figures of a failed fit are in neither."""
     if fit.verdict is None:
         return [*_at_stated_values(fit), *_about_r0(fit), *_own_words(fit)], []
-    if is_failed(fit) or (fit.reports_drift and fit.verdict.R_now.estimate is not None):
+    is_tracked = any(explanation.aic for explanation in fit.verdict.explanations.values())
+    if is_failed(fit) or (fit.reports_drift and is_tracked):
         return [fit.verdict.text], []
     own = _own_words(fit)
     own[:1] = [f"By this fit alone, {first[0].lower()}{first[1:]}" for first in own[:1]]

@@ -11,8 +11,8 @@ from kermack.digits import about, moment, percent, probability, uncertain
 from kermack.errors import listing
 from kermack.inference.estimates import Estimate
 from kermack.inference.regions import Regions
+from kermack.inference.tracking.findings import LIKELY
 from kermack.inference.tracking.result import SeriesCurve, Track
-from kermack.inference.tracking.wording import LIKELY
 from kermack.views.pictures import canvas as cv
 from kermack.views.results.of_reading import facts
 from kermack.views.summary import Figure, Summary, Table, excerpt
@@ -68,7 +68,7 @@ def _texts(estimate: Estimate) -> tuple[str, str]:
 
 
 def _is_open(track: Track) -> bool:
-    return track.infected_so_far.upper is None
+    return track.infected_so_far.upper is None and track.infected_so_far.lower is not None
 
 
 def _cards(track: Track) -> list[Figure]:
