@@ -10,11 +10,11 @@ import kermack as km
 def test_the_public_names_are_these():
     verbs = (
         "analyze backtest compare explore export fit forecast load model models plot read "
-        "report scenarios simulate sweep theory"
+        "report scenarios simulate sweep theory track"
     )
     types = (
         "Analysis Backtest Comparison Fit Forecast Model Reading Regions Result Scenarios "
-        "Simulation Sweep"
+        "Simulation Sweep Track"
     )
     assert set(km.__all__) == {
         *verbs.split(),

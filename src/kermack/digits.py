@@ -95,7 +95,7 @@ def at_moment(model: Model, time: float | None, digits: int = 3) -> str:
 
 
 def about(value: Any) -> str:
-    """To three significant digits, rounded up, so that it is never below what it is the least of."""
+    """To three significant digits, rounded up, so that a total stays above the cases seen."""
     if _is_absent(value) or value <= 0:
         return number(value)
     step = 10.0 ** (_magnitude(value) - 2)

@@ -2,7 +2,8 @@
 
 With a latent stay of mean L in m stages, and an infectious one of mean D in n, the time from one
 infection to the next has the mean L + D (n + 1) / 2n and the variance
-L² / m + D² (n + 1) (n + 5) / 12n² (Champredon, Dushoff and Earn 2018, SIAM J. Appl. Math. 78, 3258).
+L² / m + D² (n + 1) (n + 5) / 12n² (after Champredon, Dushoff and Earn 2018, SIAM J. Appl. Math.
+78, 3258).
 """
 
 from __future__ import annotations
@@ -50,13 +51,14 @@ def _reach(stages: int) -> float:
 
 
 def generation_settings(model: Model, given: Any, stated: Collection[str]) -> tuple[list[str], str]:
-    """The settings that match it, and a note on how closely. What is `stated` by settings is kept."""
+    """The settings that match it, and a note on how closely. What is `stated` is kept."""
     mean, sd = _mean_and_sd(given)
     names = [compartments_of_period(model.structure, period) for period in _PERIODS]
     if not all(names) or not all(exit_rates(model.structure, period) for period in _PERIODS):
         raise InputError(
-            "--generation-time needs a model with one latent and one infectious stay, such as seir, "
-            f"and {model.name} is none. Use such a model, or give the mean periods themselves."
+            "--generation-time needs a model with one latent and one infectious stay, such as "
+            f"seir, and {model.name} is none. Use such a model, or give the mean periods "
+            "themselves."
         )
     periods = [_stated_period(model, period, stated) for period in _PERIODS]
     stages = [

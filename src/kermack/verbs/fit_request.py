@@ -115,7 +115,10 @@ class FitRequest:
         columns = _columns_of(data, self.selection, self.by, self._constants)
         if len(columns) != 1:
             return self
-        note = f"{shown(columns[0])} is taken for new cases. If it is not, use --prevalence or --cumulative."
+        note = (
+            f"{shown(columns[0])} is taken for new cases. If it is not, use --prevalence or "
+            "--cumulative."
+        )
         options = replace(self.options, series=((columns[0], "incidence", None),))
         return replace(self, options=options, notes=(*self.notes, note))
 

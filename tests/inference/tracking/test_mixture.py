@@ -92,10 +92,10 @@ def test_only_sure_and_lasting_crossings_are_turns():
     times = np.arange(120.0)
     knots = [0, 20, 30, 50, 52, 54, 80, 90, 100, 119]
     middle = np.interp(times, knots, [2, 2, 0.5, 0.5, 1.4, 0.5, 0.5, 1.5, 2.2, 1.3])
-    turns = lasting_turns(times, middle, 0.9 * middle, 1.1 * middle, day=1.0)
+    turns = lasting_turns(times, np.outer([1, 0.9, 1.1], middle), day=1.0)
     assert [(turn.kind, round(turn.time, 1)) for turn in turns] == [
         ("fell", 26.7),
         ("rose", 85.0),
         ("highest", 100.0),
     ]
-    assert not lasting_turns(times, middle, 0.2 * middle, 5 * middle, day=1.0)
+    assert not lasting_turns(times, np.outer([1, 0.2, 5], middle), day=1.0)

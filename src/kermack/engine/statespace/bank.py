@@ -62,7 +62,7 @@ class Bank:
         )
 
     def __len__(self) -> int:
-        return self.means.shape[1]
+        return int(self.means.shape[1])
 
     def take(self, chosen: Array) -> Bank:
         covariances = _aligned((len(chosen) // LANES, *self.covariances.shape[1:]))
@@ -133,7 +133,7 @@ class Bank:
         return Prediction(outputs[0], variance, outputs[1], with_states, gradient)
 
     def condition(self, prediction: Prediction, innovation: Array, precision: Array) -> None:
-        """On a count that is `innovation` above its prediction, whose variance is 1 / `precision`."""
+        """On a count `innovation` above its prediction, with the variance 1 / `precision`."""
         rescaling = np.empty((2 * len(self.means) * (self.record is not None), len(self)))
         kernels.condition(
             self.scale,

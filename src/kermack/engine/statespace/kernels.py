@@ -175,7 +175,7 @@ def project(
     with_states: Array,
     memory: Array,
 ) -> None:
-    """The `outputs` of an observation's function, and the covariance of its mean with each state."""
+    """The `outputs` of an observation's function, and its mean's covariance with each state."""
     time = rows(memory, LANES)
     p = after(time, 1)
     mean = after(p, len(parameters))
@@ -253,7 +253,7 @@ def condition(
     rescaling: Array,
     memory: Array,
 ) -> None:
-    """Kalman's update. `rescaling` takes the factors and the shares of `_rescale`, if it has rows."""
+    """Kalman's update. `rescaling` takes the factors and shares of `_rescale`, if it has rows."""
     size, count = len(means), rows(memory, LANES)
     link = after(count, 2)
     before, new, spare = after(link, size), after(link, 2 * size), after(link, 3 * size)
@@ -291,7 +291,7 @@ def gather(covariances: Array, chosen: Array, out: Array) -> None:
 
 @kernel
 def add_product(targets: Array, sources: Array, values: Array, x: Array, out: Array) -> None:
-    """Adds each filter's sparse matrix times its draws. `x` and `out` are (rows, draws, filters)."""
+    """Adds each filter's sparse matrix times its draws `x`, which are (rows, draws, filters)."""
     blocks, draws = values.shape[1] // LANES, x.shape[1]
     for k in range(len(targets)):
         entry = after(rows(values, LANES), k * blocks)

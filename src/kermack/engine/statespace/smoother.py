@@ -43,7 +43,9 @@ class Transition(NamedTuple):
     noise: Sparse
 
     def applied(self, errors: Array, shocks: Array) -> Array:
-        return self.matrix.times(errors, len(errors)) + self.noise.times(shocks, len(errors))
+        moved = self.matrix.times(errors, len(errors))
+        moved += self.noise.times(shocks, len(errors))
+        return moved
 
 
 class Update(NamedTuple):
@@ -62,7 +64,7 @@ class Update(NamedTuple):
         gained = ((self.factors[:pooled] - 1) * errors[:pooled]).sum(axis=0)
         errors *= self.factors
         errors[:pooled] -= self.shares * gained
-        return errors
+        return np.asarray(errors)
 
     def before_rescaling(self, score: Array) -> Array:
         """The transposed rescaling."""

@@ -89,9 +89,9 @@ class Centres:
         shares = np.zeros(self.bound.state().shape)
         if setup.open_seeds:
             shares[:, self.invasion.infected] = self.invasion.proportions + 1e-9
-            shares *= np.isin(range(shares.shape[1]), positions(setup.system, setup.open_seeds))[
-                :, None
-            ]
+            shares *= np.isin(
+                range(len(setup.system.states)), positions(setup.system, setup.open_seeds)
+            )[:, None]
             shares /= shares.sum(axis=(1, 2), keepdims=True)
         return np.asarray(shares.reshape(len(shares), -1).T)
 

@@ -62,7 +62,7 @@ class CountNoise:
 
     @cached_property
     def passing_variances(self) -> Array:
-        return np.minimum(PASSING_SHARE * self.overdispersions, MOST_PASSING)
+        return np.asarray(np.minimum(PASSING_SHARE * self.overdispersions, MOST_PASSING))
 
     @cached_property
     def with_outliers(self) -> Array:

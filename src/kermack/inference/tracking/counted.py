@@ -192,7 +192,7 @@ def _with_expression(series: CountedSeries, problem: Problem, moves: Moves) -> C
     if not series.is_flow:
         return replace(series, expr=_as_rate(whole, series, problem, moves))
     # What the expression has beside flows belongs to each row, whatever its length.
-    still = {name: [ZERO] * width for name in rates}
+    still: dict[str, list[Expr]] = {name: [ZERO] * width for name in rates}
     offset = _over_groups(measure.expr, sizes | still, groups, moves, True)
     has_offset = not ex.vanishes(measure.expr, rates)
     counted = (flows[name][g] for name in sorted(measure.expr.names & flows.keys()) for g in groups)

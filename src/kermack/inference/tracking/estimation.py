@@ -112,7 +112,9 @@ def estimate(setup: Setup, seed: int) -> Estimation:
     with counting_runs("Hypotheses followed"), np.errstate(all="ignore"):
         for left in reversed(range(rounds)):
             filters = _filters(model) * (_PILOT if left else 1.0)
-            drawn = prior.drawn(int(_FIRST_DRAWS * filters), latest and latest.as_they_began, rng)
+            drawn = prior.drawn(
+                int(_FIRST_DRAWS * filters), latest.as_they_began if latest else None, rng
+            )
             start = Start(model, drawn.levels)
             _check_work(start)
             latest = run_round(prior, start, drawn, latest, int(filters), rng)

@@ -128,9 +128,8 @@ class Filters:
         """All transfers of one time are made together."""
         table = self.changes.table
         same = table[:, change + 1 :, 0] == table[:, change, None, 0]
-        return np.asarray(~(same & (table[:, change + 1 :, 1] == TRANSFER)).any(axis=1))[
-            self.centres
-        ]
+        is_last = ~(same & (table[:, change + 1 :, 1] == TRANSFER)).any(axis=1)
+        return np.asarray(is_last[self.centres])
 
 
 def level_values(choices: Sequence[Choice], levels: Array) -> Mapping[str, Array]:

@@ -1,4 +1,4 @@
-"""`Findings`: what a posterior says of the outbreak, as the figures that a track and a verdict share."""
+"""`Findings`: what a posterior says of the outbreak, for a track and for a verdict."""
 
 from __future__ import annotations
 
@@ -198,7 +198,7 @@ class Findings:
             return []
         return lasting_turns(
             self.posterior.times,
-            *self.reproduction,
+            self.reproduction,
             day=self.posterior.timeline.day,
             is_present_sure=abs((self.growing or 0.0) - 0.5) >= LIKELY - 0.5,
         )
@@ -225,8 +225,9 @@ class Findings:
         if self.totals.exceeds_population:
             yield Notice(
                 "poor-fit",
-                "There are more cases than people, and in this model nobody is infected twice. Check "
-                "N and --per, leave N out, or use a model with waning immunity, such as seirs.",
+                "There are more cases than people, and in this model nobody is infected twice. "
+                "Check N and --per, leave N out, or use a model with waning immunity, such as "
+                "seirs.",
             )
         if (cases := self.setup.lead.counts.sum()) < FEW_CASES:
             yield Notice(
@@ -238,9 +239,9 @@ class Findings:
         if missed := [shown(series.column) for series, surprises in pairs if _has_runs(surprises)]:
             yield Notice(
                 "poor-fit",
-                f"{listing(missed)} stays above or below what is predicted for long runs, even with "
-                "transmission free to change, so the intervals may be too narrow. Check what each "
-                "series counts, the stays and any --delay. A rolling average does this too.",
+                f"{listing(missed)} stays above or below what is predicted for long runs, even "
+                "with transmission free to change, so the intervals may be too narrow. Check what "
+                "each series counts, the stays and any --delay. A rolling average does this too.",
             )
 
 

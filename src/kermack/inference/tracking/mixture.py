@@ -29,6 +29,7 @@ from kermack.progress import count_runs
 Array = np.ndarray
 
 _HINT_DAYS = 12.0  # in which a jump that an earlier round found loses its head start
+_USUAL_EFFORT = 0.02  # the share that a jump has without a hint
 _MOST_HINT = 3.0  # on the log scale
 _NEGLIGIBLE = 18.0  # behind the best of its restriction, on the log scale
 
@@ -43,7 +44,7 @@ class Branching(NamedTuple):
 
 @dataclass(frozen=True)
 class Round:
-    """The `last` hypotheses have seen all counts. `branchings` go by the position of their moment."""
+    """The `last` hypotheses have seen all counts. `branchings` go by their moment's position."""
 
     prior: Prior
     start: Start
@@ -77,7 +78,7 @@ class Round:
         """The log of how much more effort no jump, and then each jump, deserves about `time`."""
         times, shares = self.jump_chances
         near = np.exp(-np.abs(times - time) / (0.5 * span)) @ shares
-        return np.r_[0.0, np.minimum(np.log1p(near[1:] / 0.02), _MOST_HINT)]
+        return np.append(0.0, np.minimum(np.log1p(near[1:] / _USUAL_EFFORT), _MOST_HINT))
 
 
 def run_round(

@@ -110,8 +110,9 @@ class OutbreakModel:
 
     @cached_property
     def space(self) -> CompiledSpace:
-        rule, added = self.written_out, (*self.setup.series, *self.parts)
-        flows = [*self._of_people(), *(flow for source in added for flow in source.flows)]
+        rule, flows = self.written_out, self._of_people()
+        flows += (flow for series in self.setup.series for flow in series.flows)
+        flows += (flow for part in self.parts for flow in part.flows)
         flows = [
             Flow(f.moves, rule(f.rate), _by_chance(rule(f.variance)), rule(f.amount)) for f in flows
         ]

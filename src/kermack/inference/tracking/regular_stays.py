@@ -1,8 +1,8 @@
 """What R would be if the infectious stay were more regular than one stage makes it.
 
-Counts show growth, and the R that goes with it depends on the generation time (Wallinga and Lipsitch
-2007, Proc. R. Soc. B 274, 599). A mean stay does not fix that: where stays are regular, infections
-come sooner, and R is nearer to 1.
+Counts show growth, and the R that goes with it depends on the generation time (Wallinga and
+Lipsitch 2007, Proc. R. Soc. B 274, 599). A mean stay does not fix that: where stays are regular,
+infections come sooner, and R is nearer to 1.
 """
 
 from __future__ import annotations

@@ -63,7 +63,7 @@ class Track(Result):
     given_model: Model
     counts: Counts
     options: FitOptions
-    columns: Mapping[str, Sequence[Any]]
+    columns: Mapping[str, Any]
     curves: Sequence[SeriesCurve]
     shown: Mapping[str, float]  # the probability of each thing that the counts might show
 

@@ -126,9 +126,14 @@ def _notes(findings: Findings) -> Iterator[str]:
     if not setup.has_population:
         yield "N is not given, so nobody is taken to run short of the susceptible."
     if setup.skips_zeros:
-        yield f"The rows until {moment(model, model.clock.start, 6)} have no cases, and are left out."
+        yield (
+            f"The rows until {moment(model, model.clock.start, 6)} have no cases, and are left out."
+        )
     if regular_stays.are_in_doubt(findings.posterior):
-        yield "R's intervals allow for stays that are more regular than the model's. Stages or --generation-time settle that."
+        yield (
+            "R's intervals allow for stays that are more regular than the model's. Stages or "
+            "--generation-time settle that."
+        )
     if problem.options.incomplete:
         yield "The shares of --incomplete are taken as exact."
     for series in (series for series in setup.series if series.speeds):

@@ -137,10 +137,11 @@ def _mark_rows(model: OutbreakModel, moments: list[Moment], rows: Array) -> None
 
 
 def _mark_branches(moments: list[Moment], spacing: float) -> None:
-    last = moments[0].time
-    for moment in moments[:-1]:
-        if moment.time - last >= spacing * (1 - 1e-6):
-            moment.branch, last = moment.time - last, moment.time
+    """Counted back from the end, since a jump just before it could not be told from an outlier."""
+    later = moments[-1].time + spacing / 4
+    for moment in moments[-2:0:-1]:
+        if later - moment.time >= spacing * (1 - 1e-6):
+            moment.branch, later = later - moment.time, moment.time
 
 
 def _slack(times: Array) -> float:

@@ -34,7 +34,7 @@ class Totals:
 
     @cached_property
     def shares(self) -> Array:
-        return np.minimum(self.posterior.shares[:, self.lead.position], 1.0)
+        return np.asarray(np.minimum(self.posterior.shares[:, self.lead.position], 1.0))
 
     @cached_property
     def population(self) -> float:
@@ -68,7 +68,7 @@ class Totals:
 
     @cached_property
     def _infected(self) -> Array:
-        """Paths on the log scale add up to slightly too much, so their sum is tied to the counts'."""
+        """With the sum of the expected counts tied to that of the counts, outliers and all."""
         posterior, lead = self.posterior, self.lead
         infected = posterior.infected
         if not (lead.is_flow and lead.rows.measure.is_plain):

@@ -25,12 +25,14 @@ class Turn:
 
 
 def lasting_turns(
-    times: Array, middle: Array, low: Array, high: Array, day: float, is_present_sure: bool = False
+    times: Array, band: Array, day: float, is_present_sure: bool = False
 ) -> list[Turn]:
-    """From R and a band about it. A spell on one side of 1 counts once the band has left 1.
+    """`band` has R and the ends of its interval.
 
-    Unless it is the first or the last, it must also have lasted.
+    A spell on one side of 1 counts once the band has left 1. Unless it is the last, it must also
+    have lasted.
     """
+    middle, low, high = band
     edges = [0, *(np.flatnonzero(np.diff(middle > 1)) + 1), len(times)]
     turns: list[Turn] = []
     sure = np.flatnonzero((low > 1) | (high < 1))
@@ -44,16 +46,15 @@ def lasting_turns(
         if first > since and is_above != was_above and is_sure and has_lasted:
             share = (1 - middle[first - 1]) / (middle[first] - middle[first - 1])
             time = float(times[first - 1] + share * (times[first] - times[first - 1]))
-            turns += _highest(times, middle, low, high, since, first) if was_above else []
+            turns += _highest(times, band, since, first) if was_above else []
             turns.append(Turn(ROSE if is_above else FELL, time))
             was_above, since = is_above, first
-    return turns + (_highest(times, middle, low, high, since, len(times)) if was_above else [])
+    return turns + (_highest(times, band, since, len(times)) if was_above else [])
 
 
-def _highest(
-    times: Array, middle: Array, low: Array, high: Array, first: int, end: int
-) -> list[Turn]:
+def _highest(times: Array, band: Array, first: int, end: int) -> list[Turn]:
     """Of a spell above 1, where that stands clear of both its ends."""
+    middle, low, high = band
     top = first + int(np.argmax(middle[first:end]))
     ends = middle[max(first - 1, 0)], middle[min(end, len(times) - 1)]
     value = Estimate(float(middle[top]), float(low[top]), float(high[top]))

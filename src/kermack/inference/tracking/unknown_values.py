@@ -128,7 +128,7 @@ class UnknownValues:
     @property
     def in_rates(self) -> dict[str, Expr]:
         """Each parameter of `Moves` that is unknown, in terms of its state."""
-        groups, exprs = range(len(self.setup.population)), {}
+        groups, exprs = range(len(self.setup.population)), dict[str, Expr]()
         for k in self.tracked:
             unknown, value = self.unknowns[k], _natural(self.unknowns[k], Name(self.state(k)))
             names = [in_group(*unknown.entry)] if unknown.entry else []

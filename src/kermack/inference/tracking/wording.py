@@ -52,7 +52,10 @@ def _if_a_running_total(findings: Findings) -> str:
     if lead.rows.measure.kind == "incidence" and any(
         w.code == "looks-cumulative" for w in warnings
     ):
-        return f"{shown(lead.column)} never falls, and if it is a running total all that follows is wrong."
+        return (
+            f"{shown(lead.column)} never falls, and if it is a running total all that follows is "
+            "wrong."
+        )
     return ""
 
 
@@ -137,7 +140,10 @@ def _pace(findings: Findings) -> str:
     ends = [end for end in ends if end < _FAR * abs(time.estimate)]
     span = " to ".join(roughly(end, 2) for end in ends) + " or more" * (len(ends) == 1)
     verb = "double" if time.estimate > 0 else "halve"
-    return f"New infections {verb} about every {roughly(abs(time.estimate), 2)} {time.unit} ({span}){_slowing(findings)}."
+    return (
+        f"New infections {verb} about every {roughly(abs(time.estimate), 2)} {time.unit} "
+        f"({span}){_slowing(findings)}."
+    )
 
 
 def _has_history(findings: Findings) -> bool:
@@ -194,8 +200,8 @@ def about_total(findings: Findings) -> str:
         earlier = f" That leaves out the {number(cases)} seen before it." * lead.is_flow
     if totals.exceeds_population:
         return (
-            f"The counts add up to {number(_whole(totals.seen, setup.person))}, which is more than the "
-            f"{number(totals.population)} people, so there is no total to give."
+            f"The counts add up to {number(_whole(totals.seen, setup.person))}, which is more than "
+            f"the {number(totals.population)} people, so there is no total to give."
         )
     if not totals.is_open:
         return f"{opening} {with_span(total)}{infected}{_share_seen(findings)}.{earlier}"
@@ -207,8 +213,8 @@ def about_total(findings: Findings) -> str:
             f"the highest count was {number(_whole(lead.unit * lead.counts.max(), setup.person))}"
         )
     return (
-        f"{opening} {estimate}{infected} if every case was seen: {counted}, and these counts cannot "
-        f"say how many were missed.{earlier}"
+        f"{opening} {estimate}{infected} if every case was seen: {counted}, and these counts "
+        f"cannot say how many were missed.{earlier}"
     )
 
 

@@ -31,10 +31,14 @@ from kermack.inference.verdict.grading import graded
 from kermack.inference.verdict.result import DOUBTFUL, FAILED, Explanation, Favoured, Verdict
 from kermack.inference.verdict.rivals import Rival, kind_of, rivals_of
 
-_NOTHING_FITS = "This fit fails, and so does every rival explanation. Check the column, its kind, N and the model."
+_NOTHING_FITS = (
+    "This fit fails, and so does every rival explanation. Check the column, its kind, N and the "
+    "model."
+)
 _HOPELESS = (
-    "There is no R0 to give, since the counts cannot tell so many unknowns apart. This fit {}: give "
-    "those that are known from elsewhere a value, such as the mean periods, or try a simpler model."
+    "There is no R0 to give, since the counts cannot tell so many unknowns apart. This fit {}: "
+    "give those that are known from elsewhere a value, such as the mean periods, or try a simpler "
+    "model."
 )
 _MANY_OPEN = 6  # intervals, with which the posterior would be slow and as vague
 _NO_SHARE = "The share reported is stated, or cannot be told from N or a factor."
@@ -78,9 +82,8 @@ def _unchecked(fit: Fit, reason: str) -> Verdict:
     """The fit's own figures, with what they do not allow for."""
     first, now, infected = fit.derived["R0"], ABSENT, ABSENT
     if fit.has_reproduction_number:
-        now = Estimate(
-            *(float(fit.reproduction[key][-1]) for key in ("R_effective", "lower", "upper"))
-        )
+        last = {key: float(fit.reproduction[key][-1]) for key in ("R_effective", "lower", "upper")}
+        now = Estimate(last["R_effective"], last["lower"], last["upper"])
     if not fit.problem.model.structure.infection.problem:
         bound = fit.problem.process.bind(fit.sampled_points[:256])
         solved = fit.problem.process.solve(bound, fit.problem.observation.times[[0, -1]]).values
@@ -123,7 +126,7 @@ def _verdict(fit: Fit, command: Command, findings: Findings) -> Verdict:
         R_now=findings.R_now,
         infected_so_far=findings.totals.infected_so_far,
         explanations=_explanations(findings.estimation, scores, rivals),
-        favoured=rival and _favoured(rival, findings, has_changed=favours == CHANGING),
+        favoured=_favoured(rival, findings, favours == CHANGING) if rival else None,
     )
 
 

@@ -60,8 +60,10 @@ def _own_words(fit: Fit) -> list[str]:
 
 def _about_drift(fit: Fit) -> list[str]:
     model, latest = fit.given_model, _with_span(_latest(fit))
-    band = (np.asarray(fit.reproduction[key]) for key in ("time", "R_effective", "lower", "upper"))
-    turns = lasting_turns(*band, day=1 / DAYS_IN[model.time_unit])
+    band = np.array([fit.reproduction[key] for key in ("R_effective", "lower", "upper")])
+    turns = lasting_turns(
+        np.asarray(fit.reproduction["time"]), band, day=1 / DAYS_IN[model.time_unit]
+    )
     clauses = [turn_in_words(model, turn) for turn in turns if turn.kind != HIGHEST][-_MOST_TURNS:]
     now = f"At the end of the data the effective reproduction number is {latest}."
     return [now, f"It {listing(clauses)}."] if clauses else [now]

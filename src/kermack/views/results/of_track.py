@@ -19,10 +19,10 @@ from kermack.views.summary import Figure, Summary, Table, excerpt
 
 _MOST_SERIES, _MOST_REGIONS = 6, 24  # panels
 _METHOD = (
-    "One state-space model allows for chance, superspreading, imported and missed cases, changes in "
-    "transmission, weekdays and outliers, and averages over how much there is of each. Estimates are "
-    "posterior medians, with central 95% intervals. R is what one case would infect here, on "
-    "average, if things stayed as they were at that time."
+    "One state-space model allows for chance, superspreading, imported and missed cases, changes "
+    "in transmission, weekdays and outliers, and averages over how much there is of each. "
+    "Estimates are posterior medians, with central 95% intervals. R is what one case would infect "
+    "here, on average, if things stayed as they were at that time."
 )
 
 
@@ -193,7 +193,7 @@ def _by_concern(regions: Regions) -> list[tuple[str, Track]]:
 
 def summarise_regions(regions: Regions) -> Summary:
     tracks = _by_concern(regions)
-    rows = [
+    rows: list[tuple[str, ...]] = [
         (
             label,
             *_texts(track.R_now),
@@ -211,7 +211,10 @@ def summarise_regions(regions: Regions) -> Summary:
         tracks[0][1],
         [label for label, track in tracks if (track.growing or 0) >= LIKELY],
     )
-    lead = f"{len(tracks):,} of {len(regions.labels):,} regions have a result. The epidemic is probably growing in {listing(growing) or 'none of them'}."
+    lead = (
+        f"{len(tracks):,} of {len(regions.labels):,} regions have a result. The epidemic is "
+        f"probably growing in {listing(growing) or 'none of them'}."
+    )
     header = (regions.by, "R now", "95% interval", "growing", "infected", "remarks")
     return Summary(
         f"{first.counts.name}, tracked with {first.given_model.name}, by {regions.by}",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from kermack.inference.tracking.part import Choice, Hidden, Level, Part, formula, hidden_name
 from kermack.inference.tracking.setup import Setup
 from kermack.language.syntax import expression as ex
-from kermack.language.syntax.expression import Call, Name
+from kermack.language.syntax.expression import Call, Expr, Name
 
 WEEKDAY = hidden_name("weekday")  # that of the count in hand, from 0 to 6
 
@@ -17,7 +17,7 @@ MOST_SERIES = 4  # with a pattern of their own; any further ones share the last
 def weekdays(setup: Setup) -> Part:
     """The seven factors average 1."""
     daily = [series.position for series in setup.series if series.weekdays is not None]
-    hidden, choices, errors = [], [], {}
+    hidden, choices, errors = [], [], dict[int, Expr]()
     for k in daily[:MOST_SERIES]:
         sd, step = hidden_name("weekday_sd", k), hidden_name("weekday_step", k)
         names = [hidden_name(f"weekday {day}", k) for day in range(7)]
