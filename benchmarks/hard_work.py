@@ -95,6 +95,14 @@ def outbreaks(regions, days=100, rows=100):
     return pd.DataFrame(columns | {"n": counts.ravel()})
 
 
+def waves(days):
+    """Daily counts that rise and fall every twenty weeks, with a weekly rhythm."""
+    times = np.arange(1, days + 1)
+    means = np.exp(6 + 1.5 * np.sin(2 * np.pi * times / 140) + 0.2 * np.cos(2 * np.pi * times / 7))
+    counts = np.random.default_rng(0).negative_binomial(60, 60 / (60 + means))
+    return pd.DataFrame({"day": times, "n": counts})
+
+
 def regions_fitted():
     """With default options, on the cores that the process may use."""
     import kermack as km
@@ -126,6 +134,7 @@ def scaled(what, size):
     ranges = {"beta": (0.3, 0.6), "gamma": (0.1, 0.2), "mu": (0.001, 0.01)}
     work = {
         "counts with a verdict": lambda: km.fit("seir", one, **SEIR).verdict,
+        "days tracked": lambda: km.track("seir", waves(size), **SEIR | {"N": 1e8}),
         "counts with chance": lambda: km.fit(
             "seir", one, **SEIR, dynamics="gillespie", likelihood="linear-noise"
         ),

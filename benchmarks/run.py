@@ -171,6 +171,7 @@ def scaling():
     print("Ten times the size")
     others = {"counts with a verdict": 100, "counts with chance": 100, "counts with a delay": 100}
     others |= {
+        "days tracked": 84,
         "particles": 10_000,
         "regions forecast": 5,
         "driver rows": 1000,

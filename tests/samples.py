@@ -69,6 +69,10 @@ def case(name):
     return ROOT / "tests" / "language" / "models" / f"{name}.model"
 
 
+def model_file(name):
+    return counts_file(name).with_suffix(".model")
+
+
 def counts_file(name):
     return ROOT / "tests" / "inference" / "files" / f"{name}.csv"
 

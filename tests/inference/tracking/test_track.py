@@ -17,8 +17,8 @@ from samples import (
     STAYS,
     TOWN,
     VALLEY,
-    case,
     counts_file,
+    model_file,
 )
 from scipy.integrate import solve_ivp
 from tracking import holds
@@ -71,7 +71,7 @@ def test_a_total_is_open_unless_the_counts_show_the_share(valley):
 @pytest.mark.parametrize("kind", KINDS)
 def test_each_kind_of_outbreak_is_followed(kind):
     held, spans = [], []
-    for seed in range(3):
+    for seed in range(5):
         truth = outbreak(kind, seed)
         track = km.track("seir", truth.data, **truth.settings)
         held += [holds(track.R0, truth.R0), holds(track.R_now, truth.R_now)]
@@ -81,7 +81,7 @@ def test_each_kind_of_outbreak_is_followed(kind):
             ends = [end for end in (figure.lower, figure.estimate, figure.upper) if end is not None]
             assert ends == sorted(ends)
     widest = 6 if "20 to 60" in kind else 4 if "imports" in kind else 2.2
-    assert sum(held) >= 7 and np.median(spans) < widest
+    assert sum(held) >= 12 and np.median(spans) < widest
 
 
 def test_on_italys_counts_it_beats_dividing_this_week_by_the_last(shared):
@@ -157,7 +157,12 @@ def test_a_delay_moves_the_turn_back_and_buys_no_certainty(valley):
     late = km.track("seir", VALLEY, **IN_THE_VALLEY, delay="cases=3,1")
     turns = [int((track.table["R"] > 1).sum()) for track in (valley, late)]
     assert 1 <= turns[0] - turns[1] <= 6
-    assert late.R_now.upper - late.R_now.lower > valley.R_now.upper - valley.R_now.lower
+
+    def width(**options):  # over seeds, since each has its own Monte Carlo error
+        tracks = (km.track("seir", VALLEY, **IN_THE_VALLEY, seed=k, **options) for k in range(4))
+        return np.mean([track.R_now.upper - track.R_now.lower for track in tracks])
+
+    assert width(delay="cases=3,1") > width()
 
 
 def test_a_given_r0_is_its_value_at_the_start():
@@ -195,7 +200,7 @@ def test_more_cases_than_people_give_no_total():
 
 def test_a_rate_is_of_the_stated_population():
     given = {"N": 5e4, "gamma": 0.2, "incidence": "rate", "per": 1e5}
-    fit = km.fit(case("two_equations"), counts_file("rate"), **given)
+    fit = km.fit(model_file("two_equations"), counts_file("rate"), **given)
     assert fit.derived["R0"].estimate == pytest.approx(2, abs=0.03) and holds(fit.verdict.R0, 2)
 
 

@@ -19,8 +19,8 @@ from samples import (
     SCHOOL,
     TOWN,
     VALLEY,
-    case,
     counts_file,
+    model_file,
 )
 from tracking import holds
 
@@ -148,7 +148,9 @@ def test_rates_show_the_share_as_counts_do():
 
 def test_an_early_burst_does_not_hide_the_last_turn():
     given = {"prevalence": "total=C", "vary": "b", "vary_every": 7}
-    text = " ".join(repr(km.fit(case("tally"), counts_file("burst-then-wave"), **given)).split())
+    text = " ".join(
+        repr(km.fit(model_file("tally"), counts_file("burst-then-wave"), **given)).split()
+    )
     days = re.findall(r"fell below 1 about day (\d+)", text)
     assert 125 < int(days[-1]) < 160
 

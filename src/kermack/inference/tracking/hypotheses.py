@@ -97,7 +97,10 @@ class Prior:
         )
         log_prior = np.log([p[own] for p, own in zip(priors, levels, strict=True)]).sum(axis=0)
         # Each is weighted by the chance that it was drawn at all (Horvitz and Thompson 1952).
-        log_weights = log_prior - np.log(-np.expm1(count * np.log1p(-chance)))
+        drawn_at_all = -np.expm1(count * np.log1p(-chance))
+        if sum(np.count_nonzero(prior) > 1 for prior in priors) <= 1:  # strata then miss fewer
+            drawn_at_all = np.minimum(count * chance, 1.0)
+        log_weights = log_prior - np.log(drawn_at_all)
         favour = np.log(chance) - log_prior
         return Hypotheses(np.full(len(chance), restriction), levels, log_weights, favour)
 
