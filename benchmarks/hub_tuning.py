@@ -12,13 +12,13 @@ from scipy.optimize import minimize
 
 from kermack.forecasting import trend
 from kermack.forecasting.scores import LEVELS, weighted_interval_score
-from kermack.forecasting.signs import signs_of
+from kermack.forecasting.trend_features import features_of
 
 RIDGE = 100
 
 
 def rounds(folder):
-    """Each round's date, its signs, and the levels (regions, ahead) that came."""
+    """Each round's date, its features, and the levels (regions, ahead) that came."""
     truth, seen = table(folder, "flusight", "truth"), table(folder, "flusight", "seen")
     later = truth.pivot(index="location", columns="date", values="value")
     for origin in sorted(day for day in set(seen.last_observed_date) if day < TUNED_THROUGH):
@@ -27,14 +27,14 @@ def rounds(folder):
         )
         days = pd.date_range(origin, periods=5, freq="7D").strftime("%Y-%m-%d")[1:]
         came = np.log1p(later.reindex(index=rows.index, columns=days).to_numpy())
-        yield origin, signs_of(rows.to_numpy(float)), came
+        yield origin, features_of(rows.to_numpy(float)), came
 
 
 def coefficients(cases):
     """By least absolute deviations with a ridge, in which small counts weigh less."""
-    predictors = np.concatenate([signs.predictors[:, :, -1] for _, signs, _ in cases], axis=1)
-    changes = np.concatenate([came - signs.level[:, -1:] for _, signs, came in cases])
-    sizes = np.concatenate([signs.mean[:, -1] for _, signs, _ in cases])
+    predictors = np.concatenate([features.predictors[:, :, -1] for _, features, _ in cases], axis=1)
+    changes = np.concatenate([came - features.level[:, -1:] for _, features, came in cases])
+    sizes = np.concatenate([features.mean[:, -1] for _, features, _ in cases])
     for x, y in zip(predictors, changes.T, strict=True):
         known = ~np.isnan(y)
         x, y, usual = x[known], y[known], 1 / np.sqrt(1 + 20 / (sizes[known] + 1))
@@ -52,7 +52,7 @@ def spread(cases):
     tried = []
     for own, other in zip(seasons, seasons[::-1], strict=True):
         usual = np.array(list(coefficients(other)))
-        tried += [(signs, trend.centres(signs, usual), came) for _, signs, came in own]
+        tried += [(features, trend.centres(features, usual), came) for _, features, came in own]
     centres, came = (np.concatenate([one[k] for one in tried]) for k in (1, 2))
 
     def score(logs):

@@ -244,3 +244,14 @@ def as_finished(
     finally:
         for future in pending.values():
             future.cancel()
+
+
+def side_by_side(work: Callable[[Any], T], items: Sequence[Any], threads: int) -> list[T]:
+    """For work that is mostly in kernels, which let go of the interpreter."""
+    if threads == 1 or len(items) < 2:
+        return [work(item) for item in items]
+    pool = ThreadPoolExecutor(threads)
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)

@@ -17,7 +17,7 @@ from kermack.language.syntax.notation import has_equation
 from kermack.options import refuse
 from kermack.result import NotSaved, Result
 from kermack.units import DAYS_IN
-from kermack.verbs.catalogue import OUTPUT, VERBS, YIELDING, Flagged
+from kermack.verbs.catalogue import OUTPUT, VERBS, YIELDING, YIELDING_IN, Flagged
 from kermack.views import page, tables, text
 from kermack.views.pictures import rendering
 from kermack.views.summary import summarise
@@ -51,7 +51,9 @@ def run(verb: str, words: list[str], options: dict[str, Any], arguments: list[st
             f"A sheet holds {tables.SHEET_ROWS:,} rows, too few for these. Write .csv."
         )
     _check_outputs(output, [path for name in named if (path := files.existing(name))])
-    options = options if verb == "read" else _flagged(options)  # which has no model
+    options = (
+        options if verb == "read" else _flagged(options, *YIELDING_IN.get(verb, ()))
+    )  # which has no model
     failures: list[Exception] = []
     try:
         result = getattr(kermack, verb)(*positional, **options)
@@ -66,8 +68,9 @@ def run(verb: str, words: list[str], options: dict[str, Any], arguments: list[st
     return max((_STATUSES.get(warning.code, 0) for warning in result.warnings), default=0)
 
 
-def _flagged(options: dict[str, Any]) -> dict[str, Any]:
-    return options | {name: Flagged(options[name]) for name in YIELDING if name in options}
+def _flagged(options: dict[str, Any], *later: str) -> dict[str, Any]:
+    names = (name for name in (*YIELDING, *later) if name in options)
+    return options | {name: Flagged(options[name]) for name in names}
 
 
 def _is_setting(word: str) -> bool:

@@ -184,7 +184,7 @@ def forecast(request: Request) -> dict[str, Any]:
     found = asked.call(forecast_verb.forecast, ahead=ahead)
     quantiles = next(iter(found.quantiles.values()))
     return {
-        "after": (found.span[1:] - found.fit.counts.times[-1]).tolist(),
+        "after": (found.span[1:] - found.source.counts.times[-1]).tolist(),
         "quantiles": {str(level): quantiles[:, k].tolist() for k, level in enumerate(found.levels)},
         "text": " ".join(summarise(found).lead),
         "warnings": [[w.code, w.message] for w in found.warnings],

@@ -14,14 +14,14 @@ from kermack.data.counts import Counts
 from kermack.data.meaning import per_interval
 from kermack.errors import ComputationError, InputError, KermackError, listing
 from kermack.forecasting import scores
-from kermack.forecasting.projection import future_times, project
-from kermack.forecasting.steering import Steering
-from kermack.forecasting.task import ForecastTask
+from kermack.forecasting.adjustment import ForecastAdjustment
+from kermack.forecasting.quantiles import forecast_quantiles, future_times
+from kermack.forecasting.task import ForecastTask, fitted
 from kermack.forecasting.windows import (
     LEAST_ROWS,
-    last_rows,
     usual_window,
 )
+from kermack.inference.projection.sources import draws_of
 from kermack.inference.task import FitTask
 from kermack.language.model import Model
 from kermack.options import whole
@@ -81,8 +81,7 @@ class Plan:
     window: int | None
 
     def size(self, task: FitTask) -> int:
-        given = self.window
-        return usual_window(task) if given is None else whole("window", given, LEAST_ROWS)
+        return self.window or usual_window(task)
 
     def ends(self, task: FitTask) -> np.ndarray:
         """The number of rows that each forecast has."""
@@ -109,9 +108,14 @@ class Plan:
 
 def run_backtest(plan: Plan, task: ForecastTask, pool: Executor | None = None) -> Backtest:
     ends, size, ahead = plan.ends(task), plan.size(task), plan.ahead
-    plain = FitTask(task.model, task.counts, task.options, task.start_stated)
     calls = [
-        (_predicted, last_rows(plain, end, size), ahead, task.steering(task.counts.times[end - 1]))
+        (
+            _predicted,
+            task.recent(end),
+            task.is_tracked,
+            ahead,
+            task.adjustment(task.counts.times[end - 1]),
+        )
         for end in ends
     ]
     with progress("Origins", len(ends)) as advance:
@@ -123,12 +127,12 @@ def run_backtest(plan: Plan, task: ForecastTask, pool: Executor | None = None) -
 
 
 def _predicted(
-    task: FitTask, ahead: int, steering: Steering
+    task: FitTask, is_tracked: bool, ahead: int, adjustment: ForecastAdjustment
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """The times forecast, and the quantiles of the model and of the baseline."""
-    fit, counts, baselines = task.run(), task.counts, []
+    draws, counts, baselines = draws_of(fitted(task, is_tracked)), task.counts, []
     if counts.last_known < len(counts.times) - 1:  # the forecast is from an earlier count
-        steering = Steering(pool=steering.pool)
+        adjustment = ForecastAdjustment(pool=adjustment.pool)
     for column, kind in task.options.kinds.items():
         slots = np.cumsum(counts.gaps + 1) - 1
         history = np.full(slots[-1] + 1, np.nan)
@@ -136,7 +140,8 @@ def _predicted(
         if np.isnan(history).all():
             raise ComputationError(f"'{column}' has no count for a single interval in this window.")
         baselines.append(scores.flat_baseline(history, ahead))
-    return future_times(fit.problem, ahead)[1:], project(fit, ahead, steering), np.array(baselines)
+    quantiles = forecast_quantiles(draws, ahead, adjustment)
+    return future_times(draws.problem, ahead)[1:], quantiles, np.array(baselines)
 
 
 def _scored(task: FitTask, outcomes: Mapping[int, Any], window: int, ahead: int) -> Backtest:

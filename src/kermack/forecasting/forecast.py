@@ -1,27 +1,30 @@
-"""A forecast from data, by way of a fit to their latest rows, or from a fit alone."""
+"""A forecast from data, by way of a track or a fit of their latest rows, or from a fit alone."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
+from kermack.command_line import Command
 from kermack.data.counts import Counts
 from kermack.errors import InputError
 from kermack.forecasting import history
+from kermack.forecasting.adjustment import ForecastAdjustment
 from kermack.forecasting.hub.submission import Row, Submission
-from kermack.forecasting.projection import project
+from kermack.forecasting.quantiles import forecast_quantiles
 from kermack.forecasting.result import Forecast
 from kermack.forecasting.scores import LEVELS
-from kermack.forecasting.steering import Steering
-from kermack.forecasting.task import ForecastTask
-from kermack.forecasting.windows import LEAST_ROWS, last_rows, usual_window
-from kermack.inference.nowcast import completed
+from kermack.forecasting.task import ForecastTask, fitted
+from kermack.forecasting.windows import LEAST_ROWS
+from kermack.inference.projection.sources import Fitted, draws_of
 from kermack.inference.result import Fit
 from kermack.inference.task import FitTask
-from kermack.inference.verdict.result import Verdict
-from kermack.options import whole
+from kermack.inference.tracking.result import Track
+from kermack.inference.verdict.judging import judge
+from kermack.result import Notice
 
 
 @dataclass(frozen=True)
@@ -49,66 +52,80 @@ def last_time(task: FitTask) -> list[float]:
 
 
 def from_data(
-    wanted: Wanted, window: int | None, task: ForecastTask, region: str | None, threads: int = 1
+    wanted: Wanted,
+    task: ForecastTask,
+    region: str | None,
+    *,
+    threads: int = 1,
+    command: Command | None = None,
+    track: Track | None = None,
 ) -> Forecast:
-    counts = task.counts
+    """A `track` of this very task is not made again. With a `command`, a fit gets a verdict."""
+    counts, window = task.counts, task.window
     known = np.flatnonzero(~np.isnan(list(counts.columns.values())).all(axis=0))
-    size = usual_window(task) if window is None else whole("window", window, LEAST_ROWS)
-    if len(known) < LEAST_ROWS or (window is not None and len(counts.times) < size):
-        needed = LEAST_ROWS if window is None else size
+    if len(known) < LEAST_ROWS or len(counts.times) < (window or 0):
         raise InputError(
-            f"This forecast needs {needed} rows of counts, and {counts.name} has {len(known)}."
+            f"This forecast needs {window or LEAST_ROWS} rows of counts, and {counts.name} has "
+            f"{len(known)}."
         )
     wanted.check(counts)
-    recent = last_rows(task, counts.last_known + 1, size)
-    found = carried_on(recent.run(threads), wanted, region, task.steering(*last_time(task)))
+    end = counts.last_known + 1
+    recent, size = task.recent(end), task.rows(end)
+    is_cut = size < end
+    source = track if track and not is_cut else fitted(recent, task.is_tracked, threads)
+    if command and isinstance(source, Fit) and not source.walk:
+        source = replace(source, judgement=partial(judge, command))
+    forecast = carried_on(source, wanted, region, task.adjustment(*last_time(task)))
     note = (
-        f"The fit rests on the last {size} rows, from {counts.label(recent.counts.times[0])}; "
-        "--window changes that."
+        f"The forecast rests on the last {size} rows, from "
+        f"{counts.label(recent.counts.times[0])}; --window changes that."
     )
-    return replace(found, notes=(*found.notes, note)) if size <= known[-1] else found
+    return replace(forecast, notes=(*forecast.notes, note)) if is_cut else forecast
 
 
-def carried_on(fit: Fit, wanted: Wanted, region: str | None, steering: Steering) -> Forecast:
-    wanted.check(fit.counts)
-    problem, submission = fit.problem, wanted.submission
-    ahead = max(1, *submission.steps(fit.counts).values()) if submission else wanted.ahead
+def carried_on(
+    source: Fitted, wanted: Wanted, region: str | None, adjustment: ForecastAdjustment
+) -> Forecast:
+    wanted.check(source.counts)
+    problem, submission, draws = source.problem, wanted.submission, draws_of(source)
+    ahead = max(1, *submission.steps(source.counts).values()) if submission else wanted.ahead
     levels = np.r_[LEVELS, submission.task.levels, 0.5] if submission else LEVELS
     every, position = np.unique(levels, return_inverse=True)
-    found = project(fit, ahead, steering, every)[..., position]
-    # A drifting transmission rate has absorbed whatever immunity the earlier cases left.
-    absorbed = "earlier-cases" if fit.walk else None
-    warnings = tuple(one for one in fit.warnings if one.code not in (absorbed, "extrapolated"))
-    if isinstance(fit.judgement, Verdict):
-        warnings = (*fit.judgement.lasting_warnings, *warnings)
-    notes = (*problem.counts.notes, *problem.notes, *_notes(fit, steering))
+    quantiles = forecast_quantiles(draws, ahead, adjustment, every)[..., position]
+    usual, for_hub = np.split(quantiles, [len(LEVELS)], axis=2)
+    notes = (*problem.counts.notes, *problem.notes, draws.assumption, *_notes(source, adjustment))
     return Forecast(
-        fit,
-        {one.measure.column: found[k, :, : len(LEVELS)] for k, one in enumerate(fit.series)},
-        warnings=warnings,
+        source,
+        {series.measure.column: usual[k] for k, series in enumerate(source.series)},
+        warnings=_warnings(source),
         notes=(*notes, submission.note) if submission else notes,
         location=(region or "all") if wanted.in_hubverse_format else None,
-        submitted=_submitted(fit, submission, region, found[0, :, len(LEVELS) :])
-        if submission
-        else None,
+        submitted=_submitted(source, submission, region, for_hub[0]) if submission else None,
     )
 
 
-def _notes(fit: Fit, steering: Steering) -> Iterator[str]:
-    if not fit.walk:
-        yield "Every parameter is held as fitted, so the bands allow for no drift in transmission."
+def _warnings(source: Fitted) -> tuple[Notice, ...]:
+    if isinstance(source, Track):
+        return source.warnings
+    # A drifting transmission rate has absorbed whatever immunity the earlier cases left.
+    dropped = ("extrapolated", "earlier-cases" if source.walk else None)
+    own = (warning for warning in source.warnings if warning.code not in dropped)
+    return (*(source.verdict.lasting_warnings if source.verdict else ()), *own)
+
+
+def _notes(fit: Fitted, adjustment: ForecastAdjustment) -> Iterator[str]:
     if any(one.measure.kind == "cumulative" for one in fit.series):
         yield "For a running total, the forecast is of the new cases in each interval."
     first = fit.series[0].measure.column
-    if steering.pool is not None and steering.pool < np.inf:
-        yield f"Growth slows as the pool of {steering.pool:,.10g} further {first} runs out."
-    for column, outlook in steering.outlooks.items():
-        is_stated = steering.pool is not None and (column == first or steering.pool == np.inf)
+    if adjustment.pool is not None and adjustment.pool < np.inf:
+        yield f"Growth slows as the pool of {adjustment.pool:,.10g} further {first} runs out."
+    for column, outlook in adjustment.outlooks.items():
+        is_stated = adjustment.pool is not None and (column == first or adjustment.pool == np.inf)
         yield from history.about(column, outlook, is_stated)
 
 
 def _submitted(
-    fit: Fit, submission: Submission, region: str | None, future: np.ndarray
+    fit: Fitted, submission: Submission, region: str | None, future: np.ndarray
 ) -> list[Row]:
     """A horizon that is already counted is written if it is required, or only partly reported."""
     series, task, quantiles = fit.series[0], submission.task, {}
@@ -117,7 +134,7 @@ def _submitted(
             quantiles[horizon] = future[steps - 1]
         elif horizon in task.columns["horizon"].required or -steps < len(fit.options.incomplete):
             row = np.flatnonzero(series.labels == fit.counts.step(series.labels[-1], steps))
-            draws = completed(fit.problem, fit.sampled_points, np.random.default_rng(0))
+            draws = fit.completed_counts()
             if len(row):
                 quantiles[horizon] = np.quantile(draws[:, row[0]], [*task.levels, 0.5])
     return submission.rows(str(submission.location(region)), quantiles)

@@ -11,7 +11,7 @@ from kermack.data.counts import Counts
 from kermack.data.meaning import per_interval
 from kermack.errors import listing
 from kermack.forecasting import trend
-from kermack.forecasting.signs import signs_of
+from kermack.forecasting.trend_features import features_of
 from kermack.inference.observation.series import time_scale
 from kermack.inference.task import FitTask
 from kermack.units import DAYS_IN
@@ -19,6 +19,7 @@ from kermack.units import DAYS_IN
 Array = np.ndarray
 
 POOL = 2.0  # further cases, for each of the last 52 weeks
+TREND_WEIGHT = 0.75  # beside the model
 _MOST_WEEKS = 520
 _LEAST_SEASON = 0.2  # that is worth a note
 
@@ -58,18 +59,18 @@ def outlooks(
         weeks = weeks[:, (~np.isnan(weeks)).any(axis=0).argmax() :]
         scales = np.array([[_scale(own)] for own in weeks])
         stated = pool if k == 0 or pool == np.inf else None
-        signs = signs_of(weeks * scales, stated * scales / POOL if stated else None)
-        centres = trend.centres(signs)
-        deviations = trend.deviations(signs, centres)
+        features = features_of(weeks * scales, stated * scales / POOL if stated else None)
+        centres = trend.centres(features)
+        deviations = trend.deviations(features, centres)
         for r, (label, task) in enumerate(usable.items()):
-            if is_current[r] and signs.has_history[r, -1]:
+            if is_current[r] and features.has_history[r, -1]:
                 found[label][column] = Outlook(
                     centre=centres[r],
                     deviation=deviations[r],
                     scale=float(scales[r, 0]),
                     rows=rows_in_a_week(task) or 1,
-                    pool=float(POOL * signs.last_year[r, -1] / scales[r, 0]),
-                    season=float(signs.season[r, -1]),
+                    pool=float(POOL * features.last_year[r, -1] / scales[r, 0]),
+                    season=float(features.season[r, -1]),
                     others=int(is_current.sum()) - 1,
                 )
     return found
@@ -114,4 +115,7 @@ def about(column: str, outlook: Outlook, is_pool_stated: bool) -> Iterator[str]:
     sources = ["its own past"]
     sources += ["the season of earlier years"] if outlook.season > _LEAST_SEASON else []
     sources += ["the other regions"] if outlook.others else []
-    yield f"The model's forecast of {column} is averaged with a trend from {listing(sources)}."
+    yield (
+        f"The model's forecast of {column} is averaged with a trend from {listing(sources)}, which "
+        f"has {TREND_WEIGHT:.0%} of the weight."
+    )

@@ -3,15 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from kermack.forecasting.projection import future_times
+from kermack.errors import KermackError
+from kermack.forecasting.quantiles import future_times
 from kermack.forecasting.scores import LEVELS
+from kermack.forecasting.windows import with_drift
+from kermack.inference.projection.sources import Fitted
 from kermack.inference.result import Fit
+from kermack.inference.tracking.result import Track
 from kermack.result import Notice, Result
 
 
@@ -19,15 +25,23 @@ from kermack.result import Notice, Result
 class Forecast(Result):
     """What `forecast` returns. `quantiles` maps each column to an array (horizon, `levels`).
 
-    Its table has a row for each column, horizon and level. `fit` is the fit that it carries on.
+    Its table has a row for each column, horizon and level. `source` is the track or the fit that
+    it carries on.
     """
 
-    fit: Fit
+    source: Fitted
     quantiles: Mapping[str, np.ndarray]
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
     location: str | None = None  # set for the hubverse format
     submitted: Sequence[Mapping[str, Any]] | None = None  # the rows for a hub
+
+    @cached_property
+    def fit(self) -> Fit:
+        """Beside a track, it is the fit of the same rows with drift, made on first use."""
+        if isinstance(self.source, Fit):
+            return self.source
+        return replace(with_drift(self.source.task).run(), track_record=self.source.record())
 
     @property
     def levels(self) -> np.ndarray:
@@ -41,10 +55,10 @@ class Forecast(Result):
     @property
     def span(self) -> np.ndarray:
         """The origin, and then the end of each interval, as `Counts` has its times."""
-        return future_times(self.fit.problem, len(next(iter(self.quantiles.values()))))
+        return future_times(self.source.problem, len(next(iter(self.quantiles.values()))))
 
     def _labels(self) -> list[str | float]:
-        return [self.fit.counts.label(time) for time in self.span]
+        return [self.source.counts.label(time) for time in self.span]
 
     def _each(self) -> Iterator[tuple[str, int, str | float, np.ndarray]]:
         times = self.times
@@ -89,9 +103,16 @@ class Forecast(Result):
             }
             for target, horizon, time, row in self._each()
         ]
-        found = {"origin": self._labels()[0], "forecasts": rows, "fit": self.fit.to_dict()}
-        return found | {"submission": self.submitted} if self.submitted else found
+        content: dict[str, Any] = {"origin": self._labels()[0], "forecasts": rows, "fit": None}
+        with suppress(KermackError):  # a track needs less than a fit, such as no N
+            content["fit"] = self.fit.to_dict()
+        optional = {
+            "track": isinstance(self.source, Track) and self.source.to_dict(),
+            "nowcast": self.source.nowcast,
+            "submission": self.submitted,
+        }
+        return content | {key: value for key, value in optional.items() if value}
 
     @property
     def sources(self) -> tuple[Path, ...]:
-        return self.fit.sources
+        return self.source.sources

@@ -1,4 +1,4 @@
-"""A forecast by regression on the signs, which the series' own past corrects.
+"""A forecast by regression on the features, which the series' own past corrects.
 
 The usual values are from two seasons of US influenza admissions (`benchmarks/hub_tuning.py`).
 """
@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from kermack.forecasting.signs import WEEKS_AHEAD, Signs
+from kermack.forecasting.trend_features import WEEKS_AHEAD, TrendFeatures
 
 Array = np.ndarray
 
@@ -29,27 +29,27 @@ _HALF_LIFE = 150  # weeks
 _TAIL = 5  # degrees of freedom
 
 
-def centres(signs: Signs, usual: Array = USUAL) -> Array:
+def centres(features: TrendFeatures, usual: Array = USUAL) -> Array:
     """The level (regions, ahead) that is expected after the last week."""
-    regions, weeks = signs.level.shape
-    weights = np.nan_to_num(~np.isnan(signs.changes) / (1 + 40 / (signs.mean + 1)))
+    regions, weeks = features.level.shape
+    weights = np.nan_to_num(~np.isnan(features.changes) / (1 + 40 / (features.mean + 1)))
     weights *= 0.5 ** (np.arange(weeks)[::-1] / _HALF_LIFE) / regions**0.7  # they move together
     weights[..., :2] = 0
-    known = signs.predictors.reshape(WEEKS_AHEAD, regions * weeks, -1)
+    known = features.predictors.reshape(WEEKS_AHEAD, regions * weeks, -1)
     weighted = known * weights.reshape(WEEKS_AHEAD, -1, 1)
-    changes = np.nan_to_num(signs.changes).reshape(WEEKS_AHEAD, -1)
+    changes = np.nan_to_num(features.changes).reshape(WEEKS_AHEAD, -1)
     curvature = np.einsum("hni,hnj->hij", weighted, known) + _TRUST * np.eye(known.shape[2])
     pull = np.einsum("hni,hn->hi", weighted, changes) + _TRUST * usual
     fitted = np.linalg.solve(curvature, pull[..., None])[..., 0]
-    change = np.einsum("hri,hi->rh", signs.predictors[:, :, -1], fitted)
-    return np.asarray(signs.level[:, -1:] + change)
+    change = np.einsum("hri,hi->rh", features.predictors[:, :, -1], fitted)
+    return np.asarray(features.level[:, -1:] + change)
 
 
-def deviations(signs: Signs, centre: Array, spread: tuple[float, ...] = SPREAD) -> Array:
+def deviations(features: TrendFeatures, centre: Array, spread: tuple[float, ...] = SPREAD) -> Array:
     scale, power, floor, of_chance, of_own = spread
-    weekly = floor + signs.roughness[:, -1:] ** 2
+    weekly = floor + features.roughness[:, -1:] ** 2
     variance = scale * np.arange(1, WEEKS_AHEAD + 1) ** power * weekly
-    variance += of_chance / (np.exp(centre) + 1) + of_own * signs.own_roughness[:, -1:] ** 2
+    variance += of_chance / (np.exp(centre) + 1) + of_own * features.own_roughness[:, -1:] ** 2
     return np.asarray(np.sqrt(variance))
 
 

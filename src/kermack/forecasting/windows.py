@@ -1,4 +1,4 @@
-"""Which rows a forecast is fitted to, and what may drift in that fit."""
+"""Which rows a forecast rests on, and what may drift if it is that of a fit."""
 
 from __future__ import annotations
 
@@ -12,7 +12,7 @@ from kermack.language import checks, initial
 
 MOST_AHEAD = 1000
 LEAST_ROWS = 6
-_WINDOW = 16  # weeks, or rows where they are further apart
+_WINDOW, _ONE_OUTBREAK = 16, 26  # weeks, or rows where they are further apart
 
 
 def usual_window(task: FitTask) -> int:
@@ -22,6 +22,12 @@ def usual_window(task: FitTask) -> int:
         return len(counts.times)
     is_in_days = counts.unit in ("day", None)
     return max(_WINDOW, math.ceil(7 * _WINDOW / counts.interval) if is_in_days else 0)
+
+
+def rows_to_track(task: FitTask, end: int) -> int:
+    """All of the first `end` rows, while they are few enough to be of one outbreak."""
+    window = usual_window(task)
+    return end if end <= _ONE_OUTBREAK * window / _WINDOW else window
 
 
 def with_drift(task: FitTask) -> FitTask:

@@ -25,7 +25,7 @@ from kermack.inference.fit_options import FitOptions
 from kermack.inference.fitted_model import fitted_model
 from kermack.inference.hidden.curves import hidden_curves, hidden_reproduction, other_outbreaks
 from kermack.inference.hidden.paths import Paths, Present, draw_paths, draw_present
-from kermack.inference.nowcast import nowcast_rows
+from kermack.inference.nowcast import completed, nowcast_rows
 from kermack.inference.observation.series import Series
 from kermack.inference.problem import Problem
 from kermack.inference.random_walk import RandomWalk, walk_of
@@ -64,6 +64,8 @@ class Fit(Result):
     notes: tuple[str, ...] = ()
     infected_so_far: float | None = None  # by this fit, at the last count
     judgement: Verdict | Callable[[Fit], Verdict] | None = None
+    stored_points: Array | None = None  # the `sampled_points` of a saved fit
+    track_record: Mapping[str, Any] | None = None  # the track, where a forecast has saved both
 
     @cached_property
     def verdict(self) -> Verdict | None:
@@ -147,13 +149,21 @@ class Fit(Result):
         """For each row of `incomplete`, what it will come to, with a 95% interval."""
         if not self.options.incomplete:
             return []
-        return nowcast_rows(self.problem, self.sampled_points[:1000], self._rng())
+        return nowcast_rows(self.problem, self.completed_counts())
 
     def save(self, path: files.PathLike) -> None:
         """Write one whole JSON file, which `load` opens and any verb takes as a model."""
-        saved_file.write(files.check_output(path, [".json"], self.sources), self._record())
+        target, record = files.check_output(path, [".json"], self.sources), self._record()
+        if isinstance(self.uncertainty, Profiles) and len(self.point):  # the others hold draws
+            record["sampled_points"] = plain(self.sampled_points)
+        saved_file.write(
+            target, record | ({"track": self.track_record} if self.track_record else {})
+        )
 
     # What follows is for views and other verbs, and is no part of the public surface.
+
+    def completed_counts(self) -> Array:
+        return completed(self.problem, self.sampled_points[:1000], self._rng())
 
     @property
     def known_verdict(self) -> Verdict | None:
@@ -228,6 +238,8 @@ class Fit(Result):
     @cached_property
     def sampled_points(self) -> Array:
         """Points (draws, unknowns) as uncertain as the fit is, in no order."""
+        if self.stored_points is not None:
+            return self.stored_points
         return self.uncertainty.draws(self.problem, self.point)
 
     @cached_property
@@ -409,4 +421,6 @@ def restored(
         infected_so_far=results["infected_so_far"],
         judgement=judgement,
         notes=tuple(results["notes"]),
+        stored_points=np.array(record["sampled_points"]) if "sampled_points" in record else None,
+        track_record=record.get("track"),
     )

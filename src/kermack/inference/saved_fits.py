@@ -27,6 +27,9 @@ def as_fitted(source: object) -> Fit | Track | None:
     return open_saved(path) if path and saved_file.is_at(path) else None
 
 
-def as_fit(source: object) -> Fit | None:
+def to_carry_on(source: object) -> Fit | Track | None:
+    """What forecasts and scenarios go on from. A fit that a forecast saved stands for its track."""
     fitted = as_fitted(source)
-    return fitted if isinstance(fitted, Fit) else None
+    if isinstance(fitted, Fit) and fitted.track_record:
+        return restored_track(dict(fitted.track_record), fitted.sources)
+    return fitted

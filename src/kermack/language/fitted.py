@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from kermack.language import checks
-from kermack.language.model import Model
+from kermack.language.model import Model, from_record
 from kermack.language.structure import build_structure
 from kermack.result import Notice
 
@@ -27,6 +28,14 @@ def from_a_fit(model: Model, warnings: Iterable[Notice], data_unit: str | None) 
         fit_warnings=tuple(Notice(one.code, f"From the fit: {one.message}") for one in kept),
         notes=about_units(model, data_unit),
     )
+
+
+def from_saved(record: Mapping[str, Any]) -> Model:
+    """The model of a saved fit or track."""
+    results = record["results"]
+    warnings = (Notice(**item) for item in results.get("lasting_warnings", results["warnings"]))
+    model = from_a_fit(from_record(record["fitted_model"]), warnings, record["data"]["unit"])
+    return model.changed(notes=(*model.notes, *results.get("lasting_notes", ())))
 
 
 def about_units(model: Model, data_unit: str | None) -> tuple[str, ...]:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -120,8 +121,9 @@ def from_record(record: dict[str, Any]) -> Model:
             np.array(groups["contacts"], dtype=float).reshape(len(labels), len(labels)),
             population and np.array(population, dtype=float).reshape(len(labels)),
         )
+    clock = Clock() if start is None else Clock.starting(moment("start", origin or start))
     return from_text(record["text"], str(record["name"]), groups).changed(
-        clock=Clock() if start is None else Clock.starting(moment("start", origin or start)),
+        clock=replace(clock, start=float(start)) if start and origin else clock,
         dynamics=str(record["dynamics"]),
         step=record["step"] and float(record["step"]),
         drivers={name: Driver.of_record(one) for name, one in record.get("drivers", {}).items()},

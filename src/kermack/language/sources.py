@@ -12,12 +12,11 @@ from typing import Any
 
 from kermack import files, saved_file
 from kermack.errors import InputError, listing, suggestion
-from kermack.language.fitted import from_a_fit, not_as_fitted
-from kermack.language.model import Model, from_record, from_text
+from kermack.language.fitted import from_saved, not_as_fitted
+from kermack.language.model import Model, from_text
 from kermack.language.settings import overlay, read_settings
 from kermack.language.syntax.notation import has_equation
 from kermack.language.syntax.parser import MOST_CHARACTERS, canonical
-from kermack.result import Notice
 
 ModelLike = Any  # a Model, a result with a `model`, a built-in name, a path, or model text
 
@@ -93,12 +92,7 @@ def _from_file(path: Path, given: frozenset[str]) -> Model:
         raise InputError(f"Cannot read '{path}': {error.strerror}.") from error
     if saved_file.is_saved(raw):
         with saved_file.opened(path) as document:
-            results = document["results"]
-            warnings = [
-                Notice(**one) for one in results.get("lasting_warnings", results["warnings"])
-            ]
-            fitted = from_record(document["fitted_model"])
-            return from_a_fit(fitted, warnings, document["data"]["unit"])
+            return from_saved(document)
     return _from_any_text(_decode(raw, path), path.name, given)
 
 

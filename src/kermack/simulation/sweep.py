@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -20,6 +20,7 @@ from kermack.errors import ComputationError, InputError
 from kermack.language.model import Model
 from kermack.progress import progress
 from kermack.result import Notice, Result
+from kermack.simulation.baseline import basic_numbers
 from kermack.simulation.measuring import measured
 from kermack.simulation.named_outcomes import NamedOutcome
 from kermack.simulation.over import check_columns
@@ -32,19 +33,28 @@ ValuesAt = Callable[[np.ndarray], dict[str, np.ndarray]]  # from the numbers of 
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Sweep(Result):
-    """What `sweep` returns. Each of `outcomes` is an array with an axis for each range."""
+    """What `sweep` returns. Each of `outcomes` is an array with an axis for each range.
+
+    From a fit or a track, `intervals` has the lower and the upper end of each.
+    """
 
     model: Model
     ranges: Mapping[str, np.ndarray]
     outcomes: Mapping[str, np.ndarray]
     warnings: tuple[Notice, ...] = ()
     notes: tuple[str, ...] = ()
+    intervals: Mapping[str, np.ndarray] = field(default_factory=dict)
 
     def as_columns(self) -> dict[str, Any]:
         mesh = dict(
             zip(self.ranges, np.meshgrid(*self.ranges.values(), indexing="ij"), strict=True)
         )
-        return {name: values.ravel() for name, values in (mesh | dict(self.outcomes)).items()}
+        ends = {
+            f"{name}_{side}": values
+            for name, both in self.intervals.items()
+            for side, values in zip(("lower", "upper"), both, strict=True)
+        }
+        return {name: own.ravel() for name, own in (mesh | dict(self.outcomes) | ends).items()}
 
     def _content(self) -> dict[str, Any]:
         return {
@@ -67,17 +77,18 @@ class SweepTask(NamedTuple):
     until: When | None
     threads: int
     pool: Executor | None
+    factors: Mapping[str, float]  # the estimates of values that only a fit's series use
 
 
 def run_sweep(task: SweepTask, axes: Mapping[str, np.ndarray]) -> Sweep:
     """One run for each combination of the values along the `axes`."""
     shape = tuple(map(len, axes.values()))
-    found = run_points(task, axes, math.prod(shape), partial(_values_at, axes))
+    found = run_points(task, axes, math.prod(shape), partial(values_at, axes))
     return replace(found, outcomes={n: row.reshape(shape) for n, row in found.outcomes.items()})
 
 
 def run_points(
-    task: SweepTask, ranges: Mapping[str, np.ndarray], count: int, values_at: ValuesAt
+    task: SweepTask, ranges: Mapping[str, np.ndarray], count: int, values_of: ValuesAt
 ) -> Sweep:
     """The outcomes of `count` runs within the `ranges`, as flat arrays."""
     opened, pool = task.model, task.pool
@@ -93,7 +104,9 @@ def run_points(
         size = min(size, math.ceil(count / 16)) if pool else size
         parts = np.array_split(np.arange(count), math.ceil(count / size))
         threads = 1 if pool else task.threads
-        tasks = ((opened, task.named, values_at(part), end, threads) for part in parts)
+        tasks = (
+            (task._replace(pool=None, threads=threads), values_of(part), end) for part in parts
+        )
         for part, results in zip(parts, each(_outcomes, tasks, pool), strict=True):
             found[:, part] = results
             advance(len(part))
@@ -106,7 +119,7 @@ def run_points(
     warnings = (
         *(model_warnings(bound) if opened.structure.groups else opened.fit_warnings or ()),
         *below_one_person(bound, found[-2], " in some runs"),
-        *_failures(values_at, found[1]),
+        *_failures(values_of, found[1]),
     )
     return Sweep(opened, ranges, dict(zip(names, found, strict=False)), warnings, notes)
 
@@ -119,41 +132,35 @@ def _corners(ranges: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
     }
 
 
-def _values_at(axes: Mapping[str, np.ndarray], runs: np.ndarray) -> dict[str, np.ndarray]:
+def values_at(axes: Mapping[str, np.ndarray], runs: np.ndarray) -> dict[str, np.ndarray]:
     places = np.unravel_index(runs, tuple(map(len, axes.values())))
     return {name: axis[place] for (name, axis), place in zip(axes.items(), places, strict=True)}
 
 
 def _outcomes(
-    model: Model,
-    named: Sequence[NamedOutcome],
-    columns: Mapping[str, np.ndarray],
-    until: float | None,
-    workers: int,
+    task: SweepTask, columns: Mapping[str, np.ndarray], until: float | None
 ) -> np.ndarray:
-    bound = bind(model, columns)
-    found = outcomes(bound, until, workers=workers, lanes=True)
-    numbers = (
-        np.full(bound.count, np.nan) if bound.obstacle() else bound.basic().reproduction_number
-    )
+    bound = bind(task.model, columns)
+    bound = replace(bound, values={**task.factors, **bound.values})
+    found = outcomes(bound, until, workers=task.threads, lanes=True)
     return np.array(
         [
-            numbers,
+            basic_numbers(bound),
             found.peak_size,
             found.peak_time,
             found.total_infected,
-            *measured(named, bound, until, found).values(),
+            *measured(task.named, bound, until, found).values(),
             found.trough,
             found.endemic,
         ]
     )
 
 
-def _failures(values_at: ValuesAt, peaks: np.ndarray) -> tuple[Notice, ...]:
+def _failures(values_of: ValuesAt, peaks: np.ndarray) -> tuple[Notice, ...]:
     failed = np.flatnonzero(np.isnan(peaks))
     if not len(failed):
         return ()
-    first = " ".join(f"{name}={value[0]:.6g}" for name, value in values_at(failed[:1]).items())
+    first = " ".join(f"{name}={value[0]:.6g}" for name, value in values_of(failed[:1]).items())
     message = (
         f"{len(failed):,} run(s) failed and have no values. To see why, simulate with {first}."
     )

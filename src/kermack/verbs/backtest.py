@@ -9,7 +9,7 @@ from typing import Any
 from kermack.data.formats.containers import DataLike
 from kermack.forecasting.backtest import Backtest, Plan, run_backtest
 from kermack.forecasting.task import ForecastTask, with_history
-from kermack.forecasting.windows import MOST_AHEAD
+from kermack.forecasting.windows import LEAST_ROWS, MOST_AHEAD
 from kermack.language.sources import ModelLike
 from kermack.options import refuse, whole
 from kermack.units import When
@@ -88,9 +88,17 @@ def backtest(
         "is for the newest rows, and those of a backtest are complete.",
         incomplete=request.options.incomplete or None,
     )
+    window = None if window is None else whole("window", window, LEAST_ROWS)
     plan = Plan(whole("ahead", ahead, most=MOST_AHEAD), origins, window)
-    prepare = partial(with_history, origins=plan.times, window=window, pool=pool_of(request))
     opened = request.open(model, settings)
+    request = request.with_only_column(data) if request.tracks(opened) else request
+    prepare = partial(
+        with_history,
+        origins=plan.times,
+        window=window,
+        pool=pool_of(request),
+        is_tracked=request.tracks(opened),
+    )
     if request.by:
         return request.share_out(
             prepared(request.tasks(opened, data), prepare), partial(_of_region, plan)

@@ -202,6 +202,7 @@ EXECUTOR = Flag("executor", None, None, "A concurrent.futures executor to share 
 YIELDING: tuple[str, ...] = ("likelihood", "particles", "no_verdict", "drivers")
 YIELDING += ("delay", "incomplete", "per", "hub", "target", "pool", "year", "gaps")
 YIELDING += ("outcome", "sensitivity", "generation_time", "serial_interval")
+YIELDING_IN = {"scenarios": ("seed", "workers"), "sweep": ("seed",)}  # and in no other verb
 
 
 class Flagged(NamedTuple):
@@ -302,6 +303,7 @@ VERBS = {
             OUTCOME,
             UNTIL,
             *MODEL,
+            SEED,
             *SHARING,
             *OUTPUT,
         ),
@@ -321,6 +323,8 @@ VERBS = {
             OUTCOME,
             UNTIL,
             *MODEL,
+            SEED,
+            SHARING[0],
             *OUTPUT,
         ),
     ),

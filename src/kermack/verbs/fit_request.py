@@ -24,6 +24,7 @@ from kermack.inference.fit_options import FitOptions
 from kermack.inference.regions import Regions, for_each_region
 from kermack.inference.saved_fits import as_fitted
 from kermack.inference.task import FitTask
+from kermack.inference.tracking.result import Track
 from kermack.language.model import Model
 from kermack.language.settings import read_settings
 from kermack.language.sources import ModelLike
@@ -43,6 +44,10 @@ MODEL_OPTIONS = (
     "step",
     "generation_time",
     "serial_interval",
+)
+_OF_FITS_ALONE = (
+    *("method", "noise", "likelihood", "particles", "under_reported"),
+    *("vary", "vary_every", "weekday_effect", "dynamics", "step"),
 )
 _FITS_FOR_A_PROCESS = 8  # fewer take less time than it needs to start
 
@@ -64,6 +69,7 @@ class FitRequest:
     scheduler: str | None
     further: Mapping[str, Any]  # the options of forecasts that a model's own names may take
     values: Mapping[str, Any]  # the keywords that are no option, and so are settings
+    asks_for_a_fit: bool  # whether an option was given that a track has no place for
     notes: tuple[str, ...] = ()
 
     @staticmethod
@@ -72,6 +78,7 @@ class FitRequest:
     ) -> FitRequest:
         own = of_the_models(given, models, settings)
         rest = {name: unflagged(v) for name, v in given.items() if name not in own}
+        asks_for_a_fit = any(rest.get(name) for name in _OF_FITS_ALONE)
         chosen, selection = FitOptions.take(rest), Selection.take(rest)
         if chosen.method == "bayes" and chosen.seed is None:
             chosen = replace(chosen, seed=seed_or_new(None))
@@ -88,6 +95,7 @@ class FitRequest:
         return FitRequest(
             further=further,
             verb=verb,
+            asks_for_a_fit=asks_for_a_fit,
             options=chosen,
             selection=selection,
             model_options=model_options,
@@ -106,7 +114,16 @@ class FitRequest:
             return self
         chosen, kept = self.options.following(fit.options, self._stated(settings))
         note = f"As in the saved fit, this one has {listing(kept)}."
-        return replace(self, options=chosen, notes=(*self.notes, note) if kept else self.notes)
+        return replace(
+            self,
+            options=chosen,
+            asks_for_a_fit=self.asks_for_a_fit or not isinstance(fit, Track),
+            notes=(*self.notes, note) if kept else self.notes,
+        )
+
+    def tracks(self, model: Model) -> bool:
+        """Whether a forecast is that of a track."""
+        return not self.asks_for_a_fit and model.dynamics not in BY_CHANCE
 
     def with_only_column(self, data: DataLike) -> FitRequest:
         """Where no series is named and the data have one column of counts, it is new cases."""
@@ -152,7 +169,10 @@ class FitRequest:
     def to_be_fitted(self, source: ModelLike) -> ModelLike:
         """A fit stands for the model that was fitted, unless --estimate says what to free."""
         fit = None if self.options.estimate else as_fitted(source)
-        return fit.given_model.changed(sources=fit.sources) if fit else source
+        if fit is None:
+            return source
+        given = fit.task.model if isinstance(fit, Track) else fit.given_model
+        return given.changed(sources=fit.sources)
 
     def task(self, model: Model, data: DataLike) -> FitTask:
         """The one fit of `model` to `data`."""

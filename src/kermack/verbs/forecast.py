@@ -12,27 +12,31 @@ from typing import Any
 from kermack import files
 from kermack.data.counts import Counts
 from kermack.data.formats.containers import DataLike
-from kermack.errors import InputError, listing
+from kermack.errors import InputError, KermackError, listing
 from kermack.files import PathLike
+from kermack.forecasting.adjustment import ForecastAdjustment
 from kermack.forecasting.forecast import Wanted, carried_on, from_data, last_time
 from kermack.forecasting.hub.submission import next_submission
 from kermack.forecasting.hub.tasks import Hub, read_hub
 from kermack.forecasting.result import Forecast
-from kermack.forecasting.steering import Steering
 from kermack.forecasting.task import with_history
-from kermack.forecasting.windows import MOST_AHEAD
+from kermack.forecasting.windows import LEAST_ROWS, MOST_AHEAD
+from kermack.inference.projection.sources import Fitted, reseeded
 from kermack.inference.regions import Regions
-from kermack.inference.result import Fit
-from kermack.inference.saved_fits import as_fit
+from kermack.inference.saved_fits import to_carry_on
 from kermack.inference.task import FitTask
+from kermack.inference.tracking.result import Track
 from kermack.language.sources import ModelLike
 from kermack.options import one_of, refuse, seed_or_new, whole
 from kermack.units import When
 from kermack.verbs.arguments import Columns, Names, Pairs, Spread, explained, keywords
+from kermack.verbs.as_typed import as_command
 from kermack.verbs.fit_request import FitRequest, Prepare, prepared
 from kermack.verbs.forecasting_options import pool_of
 from kermack.verbs.saving import save_if_asked
 from kermack.workers import worker_count
+
+_ALREADY_MADE = "cannot change a fit that is already made. Give the model and the data to fit anew."
 
 
 @explained
@@ -93,15 +97,14 @@ def forecast(
     save: PathLike | None = None,
     **values: Any,
 ) -> Forecast | Any:
-    """Quantiles of the counts in the next `ahead` intervals, from data or from a fit alone.
+    """Quantiles of the counts in the next `ahead` intervals, from data, a track or a fit.
 
     >>> found = forecast("sir", "boarding-school", N=763, I=1, prevalence="in_bed", through=9)
     >>> found.times
     [10, 11, 12, 13]
 
-    From data it fits the last `window` rows, and lets transmission drift unless it has a value or
-    `vary` is "none". The result is a `Forecast`, or with `by` it is `Regions`.
-    Any other keyword is a setting.
+    From data it carries on their track, unless an option that only `fit` has asks for a fit. The
+    result is a `Forecast`, or with `by` it is `Regions`. Any other keyword is a setting.
     """
     given = keywords(locals(), without=["ahead", "window", "format", "save"])
     steps = whole("ahead", ahead, most=MOST_AHEAD)
@@ -110,27 +113,40 @@ def forecast(
         data, settings = None, (data, *settings)
     request = FitRequest.of("forecast", given, [model], settings)
     chosen = _hub(request, ahead=None if ahead == 4 else ahead, format=format)
+    window = None if window is None else whole("window", window, LEAST_ROWS)
+    prepare = partial(with_history, origins=last_time, window=window, pool=pool_of(request))
     if data is None:
         unused = {n: v for n, v in given.items() if n not in request.further}
-        fit = _saved_fit(model, settings, {**unused, "window": window, "save": save})
-        return _one(
-            partial(carried_on, fit, steering=Steering(pool=pool_of(request))),
-            fit.counts,
-            wanted,
-            chosen,
-        )
+        source = _saved(model, settings, {**unused, "save": save})
+        if isinstance(source, Track):
+            task = prepare({"": source.task}, is_tracked=True)[""]
+            return _one(partial(from_data, task=task, track=source), task.counts, wanted, chosen)
+        refuse(_ALREADY_MADE, window=window)
+        work = partial(carried_on, source, adjustment=ForecastAdjustment(pool=pool_of(request)))
+        return _one(work, source.counts, wanted, chosen)
     request = request.following(model, settings)
     opened = request.open(model, settings)
+    request = request.with_only_column(data) if request.tracks(opened) else request
     opened = opened.changed(sources=(*opened.sources, chosen.path)) if chosen else opened
-    prepare = partial(with_history, origins=last_time, window=window, pool=pool_of(request))
+    prepare = partial(prepare, is_tracked=request.tracks(opened))
     if request.by:
         refuse("keeps one fit, and --by makes many. Choose a region with --where.", save=save)
-        return _by_region(request, prepare, request.tasks(opened, data), wanted, window, chosen)
+        return _by_region(request, prepare, request.tasks(opened, data), wanted, chosen)
     task = prepare({"": request.single(opened, data, save)})[""]
-    work = partial(from_data, window=window, task=task, threads=worker_count(workers))
-    found = _one(work, task.counts, wanted, chosen, request.selection.where)
-    save_if_asked(found.fit, save, found)
-    return found
+    command = as_command(model, data, settings, given, request.values)
+    work = partial(from_data, task=task, threads=worker_count(workers), command=command)
+    result = _one(work, task.counts, wanted, chosen, request.selection.where)
+    if save is not None:
+        save_if_asked(_to_save(result), save, result)
+    return result
+
+
+def _to_save(result: Forecast) -> Fitted:
+    """The fit, which holds any track too. Where there can be no fit, the track alone."""
+    try:
+        return result.fit
+    except KermackError:
+        return result.source
 
 
 def _hub(request: FitRequest, **others: object) -> Hub | None:
@@ -169,14 +185,13 @@ def _by_region(
     prepare: Prepare,
     read: dict[str, FitTask | InputError],
     wanted: Wanted,
-    window: int | None,
     hub: Hub | None,
 ) -> Regions:
     """A region that the hub does not know still informs the others."""
     tasks = prepared(read, prepare)
     counts = [task.counts for task in tasks.values() if isinstance(task, FitTask)]
     if hub is None or not counts:
-        work = partial(from_data, wanted, window)
+        work = partial(from_data, wanted)
         return request.share_out(tasks, work, lists_errors=not wanted.in_hubverse_format)
     submission = next_submission(hub, counts, dict(request.selection.where))
     known = {label: task for label, task in tasks.items() if submission.location(label)}
@@ -185,7 +200,7 @@ def _by_region(
             f"The hub knows none of the regions, such as {listing(tasks, most=3)}. Give --by a "
             "column with its own codes of locations."
         )
-    work = partial(from_data, replace(wanted, submission=submission), window)
+    work = partial(from_data, replace(wanted, submission=submission))
     found = request.share_out(known, work, lists_errors=False)
     unknown = [label for label in tasks if label not in known]
     notes = [f"Left out, since the hub does not know them: {listing(unknown)}."] if unknown else []
@@ -193,18 +208,13 @@ def _by_region(
     return replace(found, notes=(*found.notes, *notes), warnings=warnings)
 
 
-def _saved_fit(source: ModelLike, settings: tuple[str, ...], options: dict[str, Any]) -> Fit:
-    fit = as_fit(source)
-    if fit is None:
-        name = os.fspath(source) if isinstance(source, str | os.PathLike) else "this model"
-        raise InputError(f"forecast needs data, or a saved fit in place of {name:.60}.")
+def _saved(model: ModelLike, settings: tuple[str, ...], options: dict[str, Any]) -> Fitted:
+    source = to_carry_on(model)
+    if source is None:
+        name = os.fspath(model) if isinstance(model, str | os.PathLike) else "this model"
+        raise InputError(f"forecast needs data, or a saved fit or track in place of {name:.60}.")
     seed = options.pop("seed", None)
-    reason = "cannot change a fit that is already made. Give the model and the data to fit anew."
-    refuse(reason, **options)
+    refuse(_ALREADY_MADE, **options)
     if settings:
-        raise InputError(f"'{settings[0]}' {reason}")
-    fit = replace(fit, judgement=fit.known_verdict)  # a forecast does not pay for one
-    if seed is None:
-        return fit
-    reseeded = replace(fit.options, seed=seed_or_new(seed))
-    return replace(fit, problem=replace(fit.problem, options=reseeded))
+        raise InputError(f"'{settings[0]}' {_ALREADY_MADE}")
+    return source if seed is None else reseeded(source, seed_or_new(seed))

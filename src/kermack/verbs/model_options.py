@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from kermack.binding.driving import with_drivers
@@ -39,10 +39,13 @@ def open_with_options(
 
 
 def of_the_models(
-    given: Mapping[str, Any], models: Sequence[ModelLike], settings: tuple[str, ...]
+    given: Mapping[str, Any],
+    models: Sequence[ModelLike],
+    settings: tuple[str, ...],
+    later: Iterable[str] = YIELDING,
 ) -> dict[str, Any]:
     """The keywords that are spelled like a later option, and that a model or a setting mentions."""
-    found = {name: given[name] for name in YIELDING if given.get(name) is not None}
+    found = {name: given[name] for name in later if given.get(name) is not None}
     found = {n: v for n, v in found.items() if not isinstance(v, bool | Flagged)}
     if not found:
         return {}
@@ -61,5 +64,5 @@ def options_or_settings(
     model: ModelLike, settings: tuple[str, ...], values: dict[str, Any], **options: Any
 ) -> tuple[list[Any], dict[str, Any]]:
     """The values of later options, and the settings with those that are the model's own names."""
-    own = of_the_models(options, [model], settings)
+    own = of_the_models(options, [model], settings, later=options)
     return [None if name in own else unflagged(v) for name, v in options.items()], values | own

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from typing import Any
 
-from kermack.binding.opening import deterministic
 from kermack.data.formats.containers import DataLike
-from kermack.engine.method import BY_CHANCE
-from kermack.inference.saved_fits import as_fit
-from kermack.language.settings import read_settings
+from kermack.inference.saved_fits import to_carry_on
 from kermack.language.sources import ModelLike
 from kermack.simulation.scenarios import Scenarios, run_scenarios
 from kermack.units import When
 from kermack.verbs.arguments import Pairs, Spread, explained
-from kermack.verbs.model_options import open_with_options, options_or_settings
+from kermack.verbs.baselines import open_baseline
+from kermack.verbs.model_options import options_or_settings
+from kermack.workers import worker_count
 
 
 @explained
@@ -31,6 +30,8 @@ def scenarios(
     drivers: DataLike = None,
     generation_time: Spread = None,
     serial_interval: Spread = None,
+    seed: int | None = None,
+    workers: int | None = None,
     **values: Any,
 ) -> Scenarios:
     """The peak, the total and the infections averted under named alternatives to a model.
@@ -39,28 +40,27 @@ def scenarios(
     >>> found.table["R0"].round(2).tolist()
     [2.5, 1.75]
 
-    A name in its own setting is the baseline's value. From a fit, every outcome has an interval,
-    and all scenarios share the same draws. From a fit with chance, they go on from its last count.
-    Any other keyword is a setting.
+    A name in its own setting is the baseline's value. From a fit or a track, every outcome has an
+    interval, and all scenarios share the same draws and the same luck. The baseline of a track is
+    what happened, and then its forecast. Any other keyword is a setting.
     """
-    fit = as_fit(model)
-    (outcome,), values = options_or_settings(model, settings, values, outcome=outcome)
-    opened = open_with_options(
-        fit or model,
+    source, later = to_carry_on(model), {"outcome": outcome, "seed": seed, "workers": workers}
+    (outcome, seed, workers), values = options_or_settings(model, settings, values, **later)
+    baseline = open_baseline(
+        "scenarios",
+        model,
+        source,
         settings,
         values,
+        words=str(scenario),
+        until=until,
+        seed=seed,
         contact_matrix=contact_matrix,
         drivers=drivers,
         generation_time=generation_time,
         serial_interval=serial_interval,
-        words=str(scenario),
         start=start,
         dynamics=dynamics,
         step=step,
     )
-    overridden = {item.name for item in read_settings(settings, values, fit.model if fit else None)}
-    if not (fit and fit.problem.chance and opened.dynamics in BY_CHANCE):
-        opened = deterministic(opened, "scenarios", dynamics)
-    return run_scenarios(
-        opened, scenario, until, source=fit, overridden=overridden, outcome=outcome
-    )
+    return run_scenarios(baseline, scenario, outcome, source, worker_count(workers))

@@ -22,7 +22,7 @@ from kermack.inference.tracking.parts.ascertainment import ascertainment
 from kermack.inference.tracking.parts.imports import imports
 from kermack.inference.tracking.parts.passing_errors import passing_errors
 from kermack.inference.tracking.parts.superspreading import superspreading
-from kermack.inference.tracking.parts.transmission import transmission
+from kermack.inference.tracking.parts.transmission import LEVEL, transmission
 from kermack.inference.tracking.parts.weekdays import weekdays
 from kermack.inference.tracking.setup import INFECTIONS, Setup
 from kermack.inference.tracking.unknown_values import UnknownValues
@@ -98,6 +98,13 @@ class OutbreakModel:
         return ex.substituter(
             self.values.in_rates | dict.fromkeys(self.setup.multipliers, multiplier)
         )
+
+    @cached_property
+    def forcing(self) -> tuple[Expr, Expr, Expr]:
+        """Transmission over its first value, the passing factor on that, and the imports."""
+        others = (part.transmission for part in self.parts if part.transmission != Name(LEVEL))
+        luck = formula("exp(terms)", terms=ex.total(others))
+        return formula("exp(level)"), luck, ex.total(part.imports for part in self.parts)
 
     def share(self, series: CountedSeries) -> Expr:
         shares = (part.ascertainment.get(series.position, ONE) for part in self.parts)

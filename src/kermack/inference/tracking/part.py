@@ -40,13 +40,17 @@ class Choice:
 
 @dataclass(frozen=True)
 class Hidden:
-    """A real-valued state. It begins as a normal draw, and then drifts and diffuses."""
+    """A real-valued state. It begins as a normal draw, and then drifts and diffuses.
+
+    One that `fades` returns to 0 by itself.
+    """
 
     name: str
     start: Expr = ZERO
     start_sd: Expr = ZERO
     drift: Expr = ZERO
     variance: Expr = ZERO
+    fades: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,7 +66,8 @@ class Jump:
 
 @dataclass(frozen=True)
 class Part:
-    """`transmission` is added to the log of the transmission rate.
+    """`transmission` is added to the log of the transmission rate. `imports` is the rate at which
+    its `flows` bring in cases.
 
     `ascertainment` and `errors` multiply a series' reports, by its position. The first is the share
     of its cases that is seen, and the second averages 1.
@@ -73,6 +78,7 @@ class Part:
     flows: tuple[Flow, ...] = ()
     jumps: tuple[Jump, ...] = ()
     transmission: Expr = ZERO
+    imports: Expr = ZERO
     ascertainment: Mapping[int, Expr] = field(default_factory=dict)
     errors: Mapping[int, Expr] = field(default_factory=dict)
 

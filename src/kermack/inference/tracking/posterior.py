@@ -30,12 +30,16 @@ class Posterior:
     points: Array  # the unknown values, on the scale of the search
     states: Array  # (draws, times, states of the compartmental model)
     transmission: Array  # over its first value
+    luck: Array  # the factor on transmission from who happens to be infectious
+    imports: Array  # cases in a unit of time
     infections: Array  # since the time before; at the start, those who are infected then
     expected: Sequence[Array]  # each series' counts as cases, without the errors of any one day
     shares: Array  # (draws, series): that are reported, at the end
     overdispersions: Sequence[Array]  # as each count left it, typically
     surprises: Sequence[Array]  # each count's distance from its prediction, in deviations
     levels: Mapping[str, Array]  # of each choice, at the end
+    present: Mapping[str, Array]  # every state and parameter of the state space, at the end
+    noise_levels: Sequence[Array]  # the chances (levels, draws) of each series, at the end
 
     @property
     def setup(self) -> Setup:

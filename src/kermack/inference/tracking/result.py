@@ -16,15 +16,22 @@ from kermack.data.result import describe
 from kermack.inference import records
 from kermack.inference.estimates import Estimate
 from kermack.inference.fit_options import FitOptions
+from kermack.inference.nowcast import completed_from_counts, nowcast_rows
+from kermack.inference.observation.series import Series
+from kermack.inference.problem import Problem
+from kermack.inference.task import FitTask
 from kermack.inference.tracking.estimation import estimate
 from kermack.inference.tracking.findings import Findings
 from kermack.inference.tracking.posing import pose_track
+from kermack.inference.tracking.setup import Setup
+from kermack.language.fitted import from_saved
 from kermack.language.model import Model, from_record, to_record
 from kermack.result import Notice, Result, plain
 from kermack.version import VERSION
 
 Array = np.ndarray
 
+_COMPLETIONS = 4000
 FIGURES = ("R0", "R_now", "growth_rate", "doubling_time", "infected_so_far", "reporting")
 
 
@@ -57,25 +64,67 @@ class Track(Result):
     infected_so_far: Estimate
     reporting: Estimate
     parameters: Mapping[str, Estimate]
+    model: Model  # as it stands at the last count
     warnings: tuple[Notice, ...]
     notes: tuple[str, ...]
     # What follows is for views and other verbs, and is no part of the public surface.
-    given_model: Model
-    counts: Counts
-    options: FitOptions
+    task: FitTask
     columns: Mapping[str, Any]
     curves: Sequence[SeriesCurve]
     shown: Mapping[str, float]  # the probability of each thing that the counts might show
 
     def save(self, path: files.PathLike) -> None:
         """Write one whole JSON file, which `load` opens."""
-        saved_file.write(files.check_output(path, [".json"], self.sources), self._record())
+        saved_file.write(files.check_output(path, [".json"], self.sources), self.record())
+
+    @cached_property
+    def nowcast(self) -> list[dict[str, Any]]:
+        """For each row of `incomplete`, what it will come to, with a 95% interval."""
+        return (
+            nowcast_rows(self.problem, self.completed_counts()) if self.options.incomplete else []
+        )
+
+    def completed_counts(self) -> Array:
+        scales = np.concatenate([np.full(len(own.counts), own.scale) for own in self.setup.series])
+        rng = np.random.default_rng(self.options.seed or 0)
+        return completed_from_counts(self.problem, scales, _COMPLETIONS, rng)
+
+    @cached_property
+    def _prepared(self) -> tuple[Model, Counts]:
+        return self.task.prepared()
+
+    @property
+    def given_model(self) -> Model:
+        return self._prepared[0]
+
+    @property
+    def counts(self) -> Counts:
+        return self._prepared[1]
+
+    @property
+    def options(self) -> FitOptions:
+        return self.task.options
+
+    @cached_property
+    def setup(self) -> Setup:
+        return pose_track(self.given_model, self.counts, self.options)
+
+    @property
+    def problem(self) -> Problem:
+        return self.setup.problem
+
+    @property
+    def series(self) -> tuple[Series, ...]:
+        return self.problem.observation.series
+
+    @property
+    def last_time(self) -> float:
+        return float(self.problem.observation.times[-1])
 
     @cached_property
     def findings(self) -> Findings:
         """With the posterior, which a saved track works out again on first use."""
-        setup = pose_track(self.given_model, self.counts, self.options)
-        return Findings(estimate(setup, self.options.seed or 0))
+        return Findings(estimate(self.setup, self.options.seed or 0))
 
     @property
     def figures(self) -> dict[str, Estimate]:
@@ -105,13 +154,14 @@ class Track(Result):
             "over_time": [dict(zip(self.columns, row, strict=True)) for row in rows],
             "data": describe(self.counts),
             "seed": self.options.seed or 0,
+            **({"nowcast": self.nowcast} if self.nowcast else {}),
         }
 
     @property
     def sources(self) -> tuple[Path, ...]:
         return self.given_model.sources + self.counts.sources
 
-    def _record(self) -> dict[str, Any]:
+    def record(self) -> dict[str, Any]:
         """The saved form, which docs/saved-fits.md lays out."""
         results = {
             "text": self.text,
@@ -120,6 +170,7 @@ class Track(Result):
             "parameters": records.of_estimates(self.parameters),
             "warnings": [vars(warning) for warning in self.warnings],
             "notes": self.notes,
+            "lasting_notes": self.model.notes,
             "over_time": self.columns,
             "series": [vars(curve) for curve in self.curves],
             "shown": self.shown,
@@ -128,16 +179,18 @@ class Track(Result):
             {
                 "kermack_version": VERSION,
                 "kind": saved_file.TRACK,
-                "model": to_record(self.given_model),
+                "model": to_record(self.task.model),
+                "start_stated": self.task.start_stated,
+                "fitted_model": to_record(self.model),
                 "options": vars(self.options),
-                "data": records.of_counts(self.counts),
+                "data": records.of_counts(self.task.counts),
                 "results": results,
             }
         )
         return record
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return restored_track, (self._record(), ())
+        return restored_track, (self.record(), ())
 
 
 def restored_track(record: dict[str, Any], paths: tuple[Path, ...]) -> Track:
@@ -153,9 +206,13 @@ def restored_track(record: dict[str, Any], paths: tuple[Path, ...]) -> Track:
         parameters=records.to_estimates(results["parameters"]),
         warnings=tuple(Notice(**warning) for warning in results["warnings"]),
         notes=tuple(results["notes"]),
-        given_model=from_record(record["model"]),
-        counts=records.to_counts(record["data"], paths),
-        options=records.to_options(record["options"]),
+        model=from_saved(record).changed(sources=paths),
+        task=FitTask(
+            from_record(record["model"]),
+            records.to_counts(record["data"], paths),
+            records.to_options(record["options"]),
+            record["start_stated"],
+        ),
         columns=columns,
         curves=[SeriesCurve(**curve) for curve in results["series"]],
         shown=results["shown"],

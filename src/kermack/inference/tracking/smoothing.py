@@ -8,9 +8,8 @@ import numpy as np
 
 from kermack.engine.statespace.smoother import Snapshot, Sparse, Transition, draw_paths
 from kermack.engine.statespace.tables import Pattern
-from kermack.inference.tracking.filters import Filters
+from kermack.inference.tracking.filters import Filters, level_values
 from kermack.inference.tracking.mixture import Round
-from kermack.inference.tracking.parts.transmission import LEVEL
 from kermack.inference.tracking.posterior import Posterior
 from kermack.inference.tracking.setup import INFECTIONS
 from kermack.language.syntax.evaluation import evaluate
@@ -34,32 +33,39 @@ def smoothed(source: Round, chosen: Array, pairs: int, rng: np.random.Generator)
     replay, model = _replayed(source, chosen), source.start.model
     setup, bank, count = model.setup, replay.filters.bank, 2 * pairs * len(chosen)
     moments = [moment for moment in source.start.timeline.moments if moment.is_row]
-    kept = [model.states.index(name) for name in (*setup.moves.states, INFECTIONS, LEVEL)]
+    kept = [model.states.index(name) for name in (*setup.moves.states, INFECTIONS)]
     paths = np.empty((len(moments), len(kept), count))
+    forcing = np.empty((len(model.forcing), len(moments), 2 * pairs, len(chosen)))
     expected = [np.empty((len(series.counts), count)) for series in setup.series]
     exprs = [model.expected(series) for series in setup.series]
     drawn = draw_paths(bank.record or [], model.scale, len(chosen), pairs, rng)
     for k, (moment, states) in enumerate(zip(moments, drawn, strict=True)):
         paths[k] = states[kept].reshape(len(kept), count)
         values = replay.parameters[k] | dict(zip(model.states, states, strict=True))
+        for part, expr in zip(forcing, model.forcing, strict=True):
+            part[k] = evaluate(expr, values)
         for series, row in moment.counts:
             expected[series][row] = evaluate(exprs[series], values | {TIME: moment.time}).ravel()
 
     def each_draw(by_filter: Array) -> Array:
         return np.broadcast_to(by_filter, (2 * pairs, len(chosen))).ravel()
 
+    at_levels = dict(level_values(model.choices, source.last.levels[:, chosen]))
     points = np.tile(setup.likely_point, (count, 1))
     for position in model.values.tracked:
         points[:, position] = values[model.values.state(position)].ravel()
-    sizes = np.maximum(paths[:, :-2], 0.0)
-    paths[0, -2] = setup.moves.program.roles[2, : sizes.shape[1]] @ sizes[0]
+    sizes = np.maximum(paths[:, :-1], 0.0)
+    transmission, luck, imports = forcing.reshape(len(forcing), len(moments), count).swapaxes(1, 2)
+    paths[0, -1] = setup.moves.program.roles[2, : sizes.shape[1]] @ sizes[0]
     return Posterior(
         model=model,
         timeline=source.start.timeline,
         points=np.clip(points, *setup.problem.unknowns.domain),
         states=sizes.transpose(2, 0, 1),
-        transmission=np.exp(paths[:, -1].T),
-        infections=paths[:, -2].T,
+        transmission=transmission,
+        luck=luck,
+        imports=imports,
+        infections=paths[:, -1].T,
         expected=[np.maximum(counts.T, 0.0) for counts in expected],
         shares=np.column_stack([each_draw(evaluate(model.share(s), values)) for s in setup.series]),
         overdispersions=[np.median(values, axis=1) for values in replay.overdispersions],
@@ -68,6 +74,8 @@ def smoothed(source: Round, chosen: Array, pairs: int, rng: np.random.Generator)
             choice.name: each_draw(levels[chosen])
             for choice, levels in zip(model.choices, source.last.levels, strict=True)
         },
+        present={name: each_draw(value) for name, value in (at_levels | values).items()},
+        noise_levels=[np.tile(levels, 2 * pairs) for levels in replay.filters.noise],
     )
 
 

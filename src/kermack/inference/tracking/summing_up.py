@@ -18,6 +18,7 @@ from kermack.inference.tracking.findings import Findings
 from kermack.inference.tracking.parts.imports import IMPORTS
 from kermack.inference.tracking.parts.superspreading import PROCESS_NOISE
 from kermack.inference.tracking.posing import pose_track
+from kermack.inference.tracking.present_model import present_model
 from kermack.inference.tracking.restrictions import CHANGING
 from kermack.inference.tracking.result import SeriesCurve, Track
 from kermack.inference.tracking.wording import track_text
@@ -45,14 +46,15 @@ def run_track(task: FitTask) -> Track:
         parameters=findings.parameters,
         warnings=findings.warnings,
         notes=tuple(_notes(findings)),
-        given_model=model,
-        counts=counts,
-        options=task.options,
+        model=present_model(findings),
+        task=task,
         columns=_columns(findings),
         curves=series_curves(findings),
         shown=_shown(findings),
     )
-    vars(track)["findings"] = findings  # so that it is not worked out again
+    vars(track).update(
+        findings=findings, setup=findings.setup
+    )  # so that they are not worked out again
     return track
 
 

@@ -11,6 +11,7 @@ from kermack.inference.estimates import Estimate, of_draws
 from kermack.inference.parameters import unknowns as un
 from kermack.inference.tracking.counted import CountedSeries
 from kermack.inference.tracking.posterior import Posterior
+from kermack.language.system import System
 
 Array = np.ndarray
 
@@ -67,7 +68,7 @@ class Totals:
         return float(np.nanmin(counts.columns[lead.column])) / lead.scale * lead.unit
 
     @cached_property
-    def _infected(self) -> Array:
+    def infected(self) -> Array:
         """With the sum of the expected counts tied to that of the counts, outliers and all."""
         posterior, lead = self.posterior, self.lead
         infected = posterior.infected
@@ -95,9 +96,9 @@ class Totals:
     def has_burnt_out(self) -> bool:
         if self.posterior.setup.is_replenished:
             return False
-        if np.median(self._infected * self.shares) > self.population / WIDEST_SHARE:
+        if np.median(self.infected * self.shares) > self.population / WIDEST_SHARE:
             return True
-        is_large = np.median(self._infected) > LEAST_ATTACK_RATE * self.population
+        is_large = np.median(self.infected) > LEAST_ATTACK_RATE * self.population
         return bool(is_large and self.constant > LEAST_CHANCE_OF_CONSTANT)
 
     @property
@@ -110,13 +111,19 @@ class Totals:
         """For each draw, the factor on its numbers of people. Where open, as if all were seen."""
         return self.shares if self.is_open else np.ones(len(self.shares))
 
+    def as_stated(self, system: System, states: Array, chosen: Array | slice) -> Array:
+        """States (draws, times, states), with what the infection changed put to `scale`."""
+        is_infected = np.isin(system.states, system.states_of(system.structure.infection.infected))
+        untouched = states[:, :1] * ~np.repeat(is_infected, system.structure.width)
+        return np.asarray(untouched + self.scale[chosen, None, None] * (states - untouched))
+
     @cached_property
     def infected_so_far(self) -> Estimate:
         setup = self.posterior.setup
         if self.exceeds_population:
             return Estimate(None, None, None)
         most = np.inf if setup.is_replenished else self.population
-        draws = np.minimum(np.maximum(self._infected * self.scale, self.seen), most)
+        draws = np.minimum(np.maximum(self.infected * self.scale, self.seen), most)
         middle, low, high = np.nanquantile(draws, [0.5, 0.025, 0.975])
         if setup.person == 1:
             middle, low, high = np.round(middle), np.floor(low + 1e-6), np.ceil(high - 1e-6)

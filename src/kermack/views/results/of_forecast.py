@@ -9,8 +9,10 @@ import numpy as np
 from kermack.data import dates
 from kermack.data.counts import Counts
 from kermack.digits import number, uncertain
+from kermack.inference.tracking.result import Track
 from kermack.views.pictures import canvas as cv
 from kermack.views.pictures import fit_plots
+from kermack.views.results import of_track
 from kermack.views.results.of_fit import nowcast
 from kermack.views.results.of_reading import facts
 from kermack.views.summary import Figure, Summary, Table
@@ -27,6 +29,10 @@ def plots(found: Any) -> dict[str, Any]:
         ("r-effective", fit_plots.draw_reproduction),
     ):
         kinds[name] = lambda own, canvas, draw=draw: draw(own.fit, canvas)
+    if isinstance(found.source, Track):
+        del kinds["r-effective"]
+        for name, draw in of_track.plots(found.source).items():
+            kinds[name] = lambda own, canvas, draw=draw: draw(own.source, canvas)
     return kinds
 
 
@@ -59,8 +65,22 @@ def _in_the_end(fit: Any, column: str) -> str:
     return f" so far, and will come to {estimate} ({interval})"
 
 
+def _allowed_for(source: Any) -> str:
+    if isinstance(source, Track):
+        return (
+            "This carries on the track of these counts. The intervals allow for its uncertainty, "
+            "future changes in transmission, chance in who is infected, and errors of reporting."
+        )
+    drift = f"future drift of {source.walk.name}, " if source.walk else ""
+    drift += "chance in who is infected, " if source.problem.chance else ""
+    return (
+        f"The intervals allow for the uncertainty of the fit, {drift}and {source.noise_title} "
+        "noise in the counts."
+    )
+
+
 def summarise(found: Any) -> Summary:
-    fit = found.fit
+    fit = found.source
     tables, lead, figures = [], [], []
     for series, (target, quantiles) in zip(fit.series, found.quantiles.items(), strict=True):
         whens = [interval_name(fit.counts, time, series.measure.is_flow) for time in found.span[1:]]
@@ -88,22 +108,17 @@ def summarise(found: Any) -> Summary:
             *(Figure(row[1][0].upper() + row[1][1:], row[2], row[4]) for row in ends),
         ]
     tables.append(nowcast(fit))
-    drift = f"future drift of {fit.walk.name}, " if fit.walk else ""
-    drift += "chance in who is infected, " if fit.problem.chance else ""
-    method = [
-        f"The intervals allow for the uncertainty of the fit, {drift}and {fit.noise_title} "
-        "noise in the counts.",
-        "backtest shows how such forecasts have done.",
-    ]
+    method = [_allowed_for(fit), "backtest shows how such forecasts have done."]
     title = f"Forecast by {fit.given_model.name} from {fit.counts.name}"
-    kinds = ["fan", "r-effective"] if fit.walk else ["fan"]
+    is_changing = isinstance(fit, Track) or fit.walk
+    kinds = ["fan", "r-effective"] if is_changing and "r-effective" in plots(found) else ["fan"]
     return Summary(
         title,
         lead,
         tables,
         method=method,
         figures=figures[:3],
-        model=found.fit.model,
+        model=fit.given_model if isinstance(fit, Track) else fit.model,
         data=facts(fit.counts),
         seed=fit.options.seed,
         plots=kinds,
@@ -111,7 +126,7 @@ def summarise(found: Any) -> Summary:
 
 
 def draw_fan(ax: cv.Axes, found: Any, position: int) -> None:
-    fit = found.fit
+    fit = found.source
     series, quantiles = fit.series[position], list(found.quantiles.values())[position]
     recent = slice(-max(30, 8 * len(quantiles)), None)
     cv.dots(ax, cv.on_data_clock(ax, fit.counts, series.labels[recent]), series.values[recent])
@@ -147,11 +162,11 @@ def draw_fan(ax: cv.Axes, found: Any, position: int) -> None:
 
 
 def _draw(found: Any, canvas: cv.Canvas) -> None:
-    axes = fit_plots.series_panels(found.fit, canvas)
-    for k, (ax, series) in enumerate(zip(axes, found.fit.series, strict=True)):
+    axes = fit_plots.series_panels(found.source, canvas)
+    for k, (ax, series) in enumerate(zip(axes, found.source.series, strict=True)):
         draw_fan(ax, found, k)
-        cv.people_axis(ax, fit_plots.series_label(found.fit, series))
-    series, span = found.fit.series[0], found.span
-    first = interval_name(found.fit.counts, span[1], series.measure.is_flow)
+        cv.people_axis(ax, fit_plots.series_label(found.source, series))
+    series, span = found.source.series[0], found.span
+    first = interval_name(found.source.counts, span[1], series.measure.is_flow)
     median = _texts(next(iter(found.quantiles.values()))[0], 95)[0]
     cv.legend(axes[0], title=f"{median} expected {first}")

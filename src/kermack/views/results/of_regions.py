@@ -24,9 +24,9 @@ def plots(found: Regions) -> dict[str, Any]:
     return {"regions": of_backtest.draw_regions if isinstance(first, Backtest) else _draw}
 
 
-def _fit_of(result: Any) -> Fit:
-    found: Fit = getattr(result, "fit", result)
-    return found
+def _fit_of(result: Any) -> Any:
+    """A forecast's is the fit or the track that it carries on."""
+    return getattr(result, "source", result)
 
 
 def summarise(found: Regions) -> Summary:
@@ -68,7 +68,7 @@ def summarise(found: Regions) -> Summary:
                 if first is fit
                 else ["Where they have a history, they inform each other's trend."]
             ),
-            *(["R0 and R now are those of its verdict."] if fit.verdict else []),
+            *(["R0 and R now are those of its verdict."] if isinstance(first, Fit) and first.verdict else []),
         ],
         figures=(),
         model=fit.given_model,
@@ -102,7 +102,7 @@ def _draw(found: Regions, canvas: cv.Canvas) -> None:
     ):
         fit = _fit_of(result)
         model, series = fit.given_model, fit.series[0]
-        if result is fit:
+        if isinstance(result, Fit):
             times, expected = fit.lines[0]
             cv.dots(ax, cv.on_clock(model, series.ends), series.values)
             ax.plot(cv.on_clock(model, times), expected, color=cv.BLUE, linewidth=2, zorder=6)

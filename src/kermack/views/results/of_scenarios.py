@@ -60,8 +60,8 @@ def _change(row: dict[str, Any], key: str) -> tuple[str, str]:
         return "none", f"up to {roughly(-low, 2)} more"
     if low < 0 < high:
         return (
-            f"{number(abs(gain), 2)} {word}",
-            f"{number(-low, 2)} more to {number(high, 2)} fewer",
+            f"{roughly(abs(gain), 2)} {word}",
+            f"{roughly(-low, 2)} more to {roughly(high, 2)} fewer",
         )
     value, span = uncertain(*((-gain, -high, -low) if gain < 0 else (gain, low, high)))
     return f"{value} {word}", span.replace("fixed", "")
@@ -176,12 +176,11 @@ def summarise(found: Scenarios) -> Summary:
 
 def _method(found: Scenarios) -> list[str]:
     draws = found.bound_models[BASELINE].count - (not found.courses)
-    method = [f"Intervals are over {draws} draws from the fit, the same for every scenario."]
+    method = [f"Intervals are over {draws:,} draws, the same for every scenario."]
     if found.courses:
-        now = at_moment(found.models[BASELINE], found.courses[BASELINE].times[0], 6)
         method.append(
-            f"Each takes effect at the last count, {now}, and goes on by chance; the figures are "
-            "medians. For what would have happened from the start, add --dynamics ode."
+            "The baseline is what happened, and then the forecast. Every scenario shares its luck, "
+            "and the figures are medians."
         )
     return method
 
@@ -193,11 +192,11 @@ def _curves(found: Scenarios) -> Iterator[tuple[np.ndarray, np.ndarray]]:
             found.courses[BASELINE].times,
             [one.infectious for one in found.courses.values()],
         )
-        highest = np.max([np.quantile(runs, 0.75, axis=0) for runs in each], axis=0)
+        highest = np.max([np.nanquantile(runs, 0.75, axis=0) for runs in each], axis=0)
         last = np.flatnonzero(highest >= 0.01 * highest.max())[-1] + 4
         for runs in each:
-            shown = slice(None if found.until else last)
-            yield times[shown], np.vstack([np.median(runs, axis=0), runs])[:, shown]
+            shown = slice(max(last, np.searchsorted(times, found.last_count or 0.0) + 14))
+            yield times[shown], np.vstack([np.nanmedian(runs, axis=0), runs])[:, shown]
         return
     models = found.bound_models.values()
     end = found.until or max(tracing.telling_end(bound.take(slice(1))) for bound in models)

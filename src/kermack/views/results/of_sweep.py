@@ -48,17 +48,27 @@ def summarise(found: Sweep) -> Summary:
         + (" in those that have one" if np.isnan(v).any() else "")
         for word, v in known.items()
     )
-    lead = [f"These {found.outcomes['R0'].size:,} runs give {ranges}."]
+    lead = [
+        f"These {found.outcomes['R0'].size:,} {'points' if found.intervals else 'runs'} give "
+        f"{ranges}."
+    ]
     return Summary(
         f"{found.model.name}, with {spans}",
         lead,
-        [excerpt("Outcomes", found.as_columns())],
+        [excerpt("Outcomes", _shown_columns(found))],
         model=found.model,
         plots=list(plots(found))[:1],
     )
 
 
-def _panels(found: Sweep, canvas: cv.Canvas) -> list[tuple[cv.Axes, str, np.ndarray]]:
+def _shown_columns(found: Sweep) -> dict[str, Any]:
+    """Of the intervals, only that of the last outcome fits."""
+    last = [*found.outcomes][-1]
+    kept = (*found.ranges, *found.outcomes, f"{last}_lower", f"{last}_upper")
+    return {name: values for name, values in found.as_columns().items() if name in kept}
+
+
+def _panels(found: Sweep, canvas: cv.Canvas) -> list[tuple[cv.Axes, str, str]]:
     known = {
         key: values
         for key, values in found.outcomes.items()
@@ -68,15 +78,16 @@ def _panels(found: Sweep, canvas: cv.Canvas) -> list[tuple[cv.Axes, str, np.ndar
     for ax in axes:
         ax.set_xlabel(cv.literal(next(iter(found.ranges))))
     return [
-        (ax, _LABELS.get(key, key).format(found.model.time_unit), values)
-        for ax, (key, values) in zip(axes, known.items(), strict=True)
+        (ax, _LABELS.get(key, key).format(found.model.time_unit), key)
+        for ax, key in zip(axes, known, strict=True)
     ]
 
 
 def _draw_curves(found: Sweep, canvas: cv.Canvas) -> None:
     (_, axis), *second = found.ranges.items()
     panels = _panels(found, canvas)
-    for ax, label, values in panels:
+    for ax, label, key in panels:
+        values = found.outcomes[key]
         for name, levels in second:
             for k, place in enumerate(np.unique(np.linspace(0, len(levels) - 1, 5).astype(int))):
                 ax.plot(
@@ -87,6 +98,8 @@ def _draw_curves(found: Sweep, canvas: cv.Canvas) -> None:
                 )
         if not second:
             ax.plot(axis, values, color=cv.BLUE, linewidth=2)
+        if not second and found.intervals:
+            cv.band(ax, axis, found.intervals[key], cv.BLUE, 0.15)
         cv.people_axis(ax, label)
     cv.legend(panels[0][0])
 
@@ -94,7 +107,8 @@ def _draw_curves(found: Sweep, canvas: cv.Canvas) -> None:
 def _draw_maps(found: Sweep, canvas: cv.Canvas) -> None:
     (_, x), (name, y) = found.ranges.items()
     numbers = found.outcomes["R0"]
-    for ax, label, values in _panels(found, canvas):
+    for ax, label, key in _panels(found, canvas):
+        values = found.outcomes[key]
         ax.grid(False)
         top = (
             np.nanquantile(values, 0.97) if label.startswith("Time") else None

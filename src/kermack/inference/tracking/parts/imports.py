@@ -35,4 +35,5 @@ def imports(setup: Setup) -> Part:
         hidden=(log_rate,),
         choices=(Choice(IMPORTS, presence, switching=1 / SPELL_DAYS),),
         flows=tuple(flows),
+        imports=rate,
     )

@@ -20,6 +20,6 @@ def passing_errors(setup: Setup) -> Part:
         name, size = hidden_name("error", series.position), error_variance(series.position)
         drift = formula(f"-error / ({FADING_DAYS} * day)", error=name)
         variance = formula(f"2 * chance * size / ({FADING_DAYS} * day)", size=size)
-        hidden.append(Hidden(name, drift=drift, variance=variance))
+        hidden.append(Hidden(name, drift=drift, variance=variance, fades=True))
         errors[series.position] = formula("exp(error)", error=name)
     return Part(hidden=tuple(hidden), errors=errors)

@@ -24,6 +24,7 @@ def superspreading(setup: Setup) -> Part:
         hidden_name("luck"),
         drift=formula("-turnover * luck"),
         variance=formula("2 * turnover * spread", spread=spread),
+        fades=True,
     )
     amounts = levels(*AMOUNTS, of="chance heterogeneity")
     return Part(

@@ -37,6 +37,7 @@ def transmission(setup: Setup) -> Part:
         start_sd=formula(f"slope_sd * sqrt({TREND_DAYS / 2})"),
         drift=formula(f"-slope / ({TREND_DAYS} * day)"),
         variance=formula("slope_sd^2 / day"),
+        fades=True,
     )
     regimes = levels(*REGIMES, of="level_sd slope_sd jump_hazard")
     return Part(

@@ -8,18 +8,17 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from kermack.forecasting import trend
-from kermack.forecasting.history import Outlook
-from kermack.forecasting.signs import WEEKS_AHEAD
+from kermack.forecasting.history import TREND_WEIGHT, Outlook
+from kermack.forecasting.trend_features import WEEKS_AHEAD
 
 Array = np.ndarray
 
-_OF_THE_MODEL = 0.25  # its weight beside the trend
 _NARROWER = 0.9  # the mean of two forecasts errs less than either
 _LEAST_LEFT = 0.05  # of a pool, in the slowing of growth
 
 
 @dataclass(frozen=True)
-class Steering:
+class ForecastAdjustment:
     """`outlooks` are by column. A stated `pool` is that of the first, and may be infinite."""
 
     outlooks: Mapping[str, Outlook] = field(default_factory=dict)
@@ -57,7 +56,7 @@ def depleted(expected: Array, pool: float, generations: float) -> Array:
     return found
 
 
-def drawn_towards(counts: Array, outlook: Outlook | None, levels: Array) -> Array:
+def average_quantiles(counts: Array, outlook: Outlook | None, levels: Array) -> Array:
     """Quantiles (rows, levels) of `counts` (draws, rows), averaged with the trend's.
 
     The mean is of quantiles on the log scale, week by week. Later weeks keep the last correction.
@@ -68,7 +67,7 @@ def drawn_towards(counts: Array, outlook: Outlook | None, levels: Array) -> Arra
     weeks = outlook.scale * counts.reshape(len(counts), -1, outlook.rows).sum(axis=2)
     weekly = np.log1p(np.quantile(weeks[:, :WEEKS_AHEAD], levels, axis=0, method="inverted_cdf").T)
     theirs = trend.quantiles(outlook.centre, _NARROWER * outlook.deviation, levels)[: len(weekly)]
-    shifts = (1 - _OF_THE_MODEL) * np.vstack([np.zeros(len(levels)), theirs - weekly])
+    shifts = TREND_WEIGHT * np.vstack([np.zeros(len(levels)), theirs - weekly])
     middles = np.r_[0, outlook.rows * np.arange(len(weekly)) + (outlook.rows + 1) / 2]
     rows = np.arange(1, len(own) + 1)
     by_row = np.column_stack([np.interp(rows, middles, shift) for shift in shifts.T])

@@ -20,7 +20,7 @@ _JUMP = 2.0  # on the log scale; a larger one is a fault in reporting
 
 
 @dataclass(frozen=True)
-class Signs:
+class TrendFeatures:
     """`predictors` (ahead, regions, weeks, k) go with `changes`, those of `level` to come."""
 
     level: Array  # log(1 + count)
@@ -34,7 +34,7 @@ class Signs:
     own_roughness: Array
 
 
-def signs_of(counts: Array, last_year: Array | None = None) -> Signs:
+def features_of(counts: Array, last_year: Array | None = None) -> TrendFeatures:
     """`last_year` takes the place of the series' own, where the pool is stated."""
     for _ in range(2):
         counts = np.where(np.isnan(counts), _earlier(counts, 1), counts)
@@ -56,7 +56,7 @@ def signs_of(counts: Array, last_year: Array | None = None) -> Signs:
         [*now, *(season * one for one in _in_earlier_years(level, k, common))] for k in ahead
     ]
     turns = (growth[0] - growth[1]) ** 2
-    return Signs(
+    return TrendFeatures(
         level=level,
         mean=mean,
         predictors=np.nan_to_num(np.moveaxis(np.array(predictors), 1, -1)),

@@ -1,0 +1,50 @@
+"""How often a forecast's bands hold the count that came, for each kind of outbreak in people.py.
+
+python benchmarks/forecast_coverage.py [OUTBREAKS [FIRST_SEED]]
+
+A band of whole numbers near 0 must hold more than its share, so a forecast counts only where its
+median is at least 10.
+"""
+
+import sys
+from concurrent.futures import ProcessPoolExecutor
+
+import pandas as pd
+from people import KINDS, outbreak
+
+import kermack as km
+
+DAYS = (7, 14)
+BANDS = {50: (6, 16), 90: (2, 20)}  # positions among the 23 levels
+MEDIAN, LEAST = 11, 10
+
+
+def held(kind, seed):
+    truth = outbreak(kind, seed)
+    (quantiles,) = km.forecast("seir", truth.data, **truth.settings, ahead=14).quantiles.values()
+    return {
+        f"{share}% at {day} days": float(row[low] <= truth.later[day - 1] <= row[high])
+        for day in DAYS
+        if (row := quantiles[day - 1])[MEDIAN] >= LEAST
+        for share, (low, high) in BANDS.items()
+    }
+
+
+def describe(name, rows):
+    shares = " | ".join(f"{share:.0%}" for share in rows.mean())
+    print(f"| {name} | {len(rows.dropna(how='all'))} | {shares} |", flush=True)
+
+
+def main(count=100, first=0):
+    columns = [f"{share}% at {day} days" for day in DAYS for share in BANDS]
+    print("| Kind | Forecasts |", " | ".join(columns), "|")
+    seeds, tables = range(int(first), int(first) + int(count)), []
+    with ProcessPoolExecutor() as pool:
+        for kind in KINDS:
+            tables.append(pd.DataFrame(pool.map(held, [kind] * len(seeds), seeds), columns=columns))
+            describe(kind, tables[-1])
+    describe("All", pd.concat(tables))
+
+
+if __name__ == "__main__":
+    main(*sys.argv[1:])

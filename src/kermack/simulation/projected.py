@@ -1,0 +1,222 @@
+"""`ProjectedBaseline`: what happened and its forecast, where the course is hidden."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from kermack.binding.bound_model import BoundModel
+from kermack.binding.caveats import about_drivers
+from kermack.digits import at_moment
+from kermack.engine.program import compiled
+from kermack.errors import InputError
+from kermack.inference.projection.draws import Course, Draws
+from kermack.inference.projection.forced import following_path
+from kermack.inference.projection.project import Change, Projection
+from kermack.language.model import Model
+from kermack.language.settings import read_settings
+from kermack.language.syntax.evaluation import evaluate_all
+from kermack.language.syntax.expression import Expr, substituter
+from kermack.language.syntax.statements import Definition, Flow, Statement
+from kermack.result import Notice
+from kermack.simulation.alternatives import Alternative
+from kermack.simulation.baseline import (
+    Curve,
+    Measured,
+    basic_numbers,
+    by_draw,
+    factors_of,
+    with_factors,
+)
+from kermack.simulation.measuring import value_of
+from kermack.simulation.named_outcomes import NamedOutcome
+from kermack.units import DAYS_IN
+
+Array = np.ndarray
+
+_USUAL_DAYS, _MOST_ROWS = 365.0, 400  # ahead, where no end is given
+_NEARLY_ALL = 0.9
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectedBaseline:
+    """`opened` is the model of `following_path` with any options, before the `settings`."""
+
+    draws: Draws
+    opened: Model
+    settings: Sequence[str]
+    until: float | None
+    has_estimate = False
+
+    @cached_property
+    def model(self) -> Model:
+        return self._fitted(self.opened).with_lines(self.settings).model
+
+    @property
+    def count(self) -> int:
+        return self.draws.count
+
+    @cached_property
+    def factors(self) -> dict[str, Array]:
+        draws = self.draws
+        return factors_of(draws.problem, draws.bound.values, draws.count) | dict(draws.factors)
+
+    @cached_property
+    def end(self) -> float:
+        draws = self.draws
+        usual = min(_USUAL_DAYS / DAYS_IN[self.opened.time_unit], _MOST_ROWS * draws.row)
+        ahead = max(usual, 2 * float(np.ptp(draws.times)))
+        return draws.now + ahead if self.until is None else self.until
+
+    @cached_property
+    def projection(self) -> Projection:
+        return Projection.until(self.draws, max(self.end, self.draws.now + self.draws.row))
+
+    def warnings(self, bound: BoundModel) -> Iterable[Notice]:
+        return bound.model.fit_warnings or ()
+
+    def notes(self, bound: BoundModel) -> Iterator[str]:
+        draws = self.draws
+        yield from (*bound.model.notes, *about_drivers(bound.model))
+        yield draws.assumption
+        if draws.person is not None:
+            yield (
+                f"A change takes effect at the last count, {at_moment(self.opened, draws.now, 6)}, "
+                "unless it has an earlier time of its own."
+            )
+        if draws.totals and draws.totals.is_open:
+            yield (
+                "Numbers of people are as if every case was seen, since these counts cannot say "
+                "how many were missed."
+            )
+
+    @cached_property
+    def _drawn(self) -> dict[str, Array]:
+        return by_draw(following_path(self.draws).values, self.count)
+
+    def _fitted(self, model: Model) -> Alternative:
+        return Alternative(model, self._drawn, self.draws.varying)
+
+    def change(self, lines: Sequence[str], chosen: Array, ranged: Mapping[str, Array]) -> Change:
+        settled = self._fitted(self.opened).with_lines(self.settings)
+        later = settled.with_lines(lines).bound(chosen, ranged)
+        if self.draws.person is None:
+            return Change(chosen, later)
+        layers = [read_settings(own, {}, later.model) for own in (self.settings, lines)]
+        items = [item for layer in layers for item in layer]
+        self._check_sizes_are_kept(items)
+        if not (past := self._of_the_past(items, later)):
+            return Change(chosen, later)
+        earlier = self._fitted(self.opened)
+        for layer in layers:
+            earlier = earlier.with_lines([own.place.code for own in layer if own.place and own in past])
+        own = {name: v for name, v in ranged.items() if any(item.name == name for item in past)}
+        return Change(chosen, later, earlier.bound(chosen, own))
+
+    def _check_sizes_are_kept(self, items: Sequence[Statement]) -> None:
+        for name in sorted({"N", *self.opened.compartments} & {item.name for item in items}):
+            way_out = "" if self.draws.totals else " To start afresh, add --dynamics ode."
+            raise InputError(
+                f"The outbreak has begun, so {name} cannot be set. Move people with a transfer, "
+                f"such as 'S -> R by 100 on {self.draws.now + 1:g}'.{way_out}"
+            )
+
+    def _of_the_past(self, items: Sequence[Statement], later: BoundModel) -> list[Statement]:
+        """Those with a time before the last count, flows that only watch, and the names in them."""
+        past = [item for item in items if self._is_of_the_past(item, later)]
+        new = [item for item in items if item.name not in self.opened.structure.mentions]
+        while needed := [item for item in new if item not in past and item.name in _names(past)]:
+            past += needed
+        return past
+
+    def _is_of_the_past(self, item: Statement, later: BoundModel) -> bool:
+        structure, slack = self.opened.structure, 1e-9 * self.draws.row
+        if isinstance(item, Flow):
+            if not {item.source, item.target} & {*structure.compartments}:
+                return True
+            times = [item.when] if item.when and not item.is_triggered else []
+            return _earliest(times, later) <= self.draws.now + slack
+        if not isinstance(item, Definition) or item.is_triggered:
+            return False
+        is_a_time = any(item.name in time.names for time in structure.times)
+        return is_a_time or _earliest(item.times, later) < self.draws.now - slack
+
+    def measure(self, change: Change, asked: Sequence[NamedOutcome]) -> Measured:
+        course, bound = self.projection.course(change), with_factors(change, self.factors)
+        times = np.r_[course.times[course.times < self.end - 1e-9 * self.draws.row], self.end]
+        values = self._as_stated(bound, course.at(times), change.chosen)
+        program = compiled(bound.system)
+        infectious = values[:, :, : program.states] @ program.roles[1, : program.states]
+        peak_size, peak_time = _peaks(times, infectious, self._is_smooth(times))
+        figures = {"R0": basic_numbers(bound), "peak_size": peak_size, "peak_time": peak_time}
+        figures["total_infected"] = _infected(bound, values) + self._unaccounted[change.chosen]
+        for outcome in asked:
+            path = value_of(outcome, bound, values)
+            is_peak = outcome.kind == "peak"
+            figures[outcome.name] = (
+                _peaks(times, path, self._is_smooth(times))[0] if is_peak else path[:, -1]
+            )
+        is_over = np.mean(infectious[:, -1] < (self.draws.person or 1.0)) > _NEARLY_ALL
+        return Measured(figures, Curve(times, infectious, bool(is_over)))
+
+    def _is_smooth(self, times: Array) -> Array:
+        """Whether a peak may lie well between the times, for each."""
+        is_far = np.gradient(times) > 1.5 * self.draws.longest_step
+        return np.asarray(is_far | (self.draws.person is None))
+
+    def _as_stated(self, bound: BoundModel, values: Array, chosen: Array) -> Array:
+        """With what the flows have moved since the start, in people as the source has them."""
+        states, moved = np.split(values, [compiled(bound.system).states], axis=2)
+        if totals := self.draws.totals:
+            states = totals.as_stated(bound.system, states, chosen)
+            moved = moved * totals.scale[chosen, None, None]
+        return np.dstack([states, np.cumsum(moved, axis=1)])
+
+    @cached_property
+    def _unaccounted(self) -> Array:
+        """What a track's own total so far, which is tied to the counts, has beyond its paths."""
+        draws, totals = self.draws, self.draws.totals
+        if totals is None or self.end < draws.now:
+            return np.zeros(draws.count)
+        course: Course = self.projection.course()
+        past = self._as_stated(course.bound, course.at(draws.times), np.arange(draws.count))
+        so_far = np.maximum(totals.infected * totals.scale, totals.seen)
+        return np.asarray(so_far - _infected(course.bound, past))
+
+
+def _names(items: Sequence[Statement]) -> set[str | None]:
+    """The values and the compartments that they mention."""
+    exprs = (expr for item in items if isinstance(item, Flow | Definition) for expr in item.exprs)
+    ends = (end for item in items if isinstance(item, Flow) for end in (item.source, item.target))
+    return {*filter(None, ends)}.union(*(expr.names for expr in exprs))
+
+
+def _earliest(times: Sequence[Expr], bound: BoundModel) -> float:
+    written_out = map(substituter(bound.model.structure.quantities), times)
+    return min((float(np.min(t)) for t in evaluate_all(written_out, bound.values)), default=np.inf)
+
+
+def _infected(bound: BoundModel, values: Array) -> Array:
+    """Those at the start, and all infections since."""
+    program = compiled(bound.system)
+    at_first = values[:, 0, : program.states] @ program.roles[2, : program.states]
+    return np.asarray(
+        at_first + values[:, -1, program.states :] @ program.roles[1, program.states :]
+    )
+
+
+def _peaks(times: Array, paths: Array, is_smooth: Array) -> tuple[Array, Array]:
+    """The height and time of each. Where it is smooth, those of a parabola through three points."""
+    runs, top = np.arange(len(paths)), np.nan_to_num(paths).argmax(axis=1)
+    around = np.clip(top + np.array([[-1], [0], [1]]), 0, len(times) - 1)
+    (before, at, after), (left, height, right) = times[around], paths[runs, around]
+    with np.errstate(all="ignore"):
+        rise, fall = (height - left) / (at - before), (right - height) / (after - at)
+        bend = (fall - rise) / (after - before)
+        shift = -(rise + bend * (at - before)) / (2 * bend)
+    shift = np.where(is_smooth[top] & np.isfinite(shift), shift, 0.0)
+    peak = np.where(shift != 0, height - np.nan_to_num(bend) * shift**2, height)
+    return np.where(np.isnan(paths).any(axis=1), np.nan, peak), at + shift
