@@ -54,8 +54,7 @@ def test_a_fit_that_is_given_data_is_fitted_anew_and_keeps_its_unit():
     assert km.fit(fit, weekly(), incidence="cases", vary="beta").aic == pytest.approx(fit.aic)
     with pytest.raises(km.InputError, match="per day"):
         km.simulate(fit, time_unit="week")
-    with pytest.raises(km.InputError, match="drifts"):
-        km.scenarios(fit, scenario="low: R0=0.5")
+    assert km.scenarios(fit, scenario="low: R0=0.5").rows[1]["R0"] == pytest.approx(0.5)
 
 
 def test_a_saved_fit_keeps_its_location(tmp_path):

@@ -113,7 +113,7 @@ def run_backtest(plan: Plan, task: ForecastTask, pool: Executor | None = None) -
             _predicted,
             task.recent(end),
             task.is_tracked,
-            ahead,
+            (size, ahead),
             task.adjustment(task.counts.times[end - 1]),
         )
         for end in ends
@@ -127,9 +127,13 @@ def run_backtest(plan: Plan, task: ForecastTask, pool: Executor | None = None) -
 
 
 def _predicted(
-    task: FitTask, is_tracked: bool, ahead: int, adjustment: ForecastAdjustment
+    task: FitTask, is_tracked: bool, rows: tuple[int, int], adjustment: ForecastAdjustment
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The times forecast, and the quantiles of the model and of the baseline."""
+    """The times forecast, and the quantiles of the model and of the baseline.
+
+    `rows` are those that the baseline looks back on, and those ahead.
+    """
+    window, ahead = rows
     draws, counts, baselines = draws_of(fitted(task, is_tracked)), task.counts, []
     if counts.last_known < len(counts.times) - 1:  # the forecast is from an earlier count
         adjustment = ForecastAdjustment(pool=adjustment.pool)
@@ -139,7 +143,7 @@ def _predicted(
         history[slots] = per_interval(counts, column, kind)
         if np.isnan(history).all():
             raise ComputationError(f"'{column}' has no count for a single interval in this window.")
-        baselines.append(scores.flat_baseline(history, ahead))
+        baselines.append(scores.flat_baseline(history[slots[-window:][0] :], ahead))
     quantiles = forecast_quantiles(draws, ahead, adjustment)
     return future_times(draws.problem, ahead)[1:], quantiles, np.array(baselines)
 

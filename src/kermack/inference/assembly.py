@@ -20,6 +20,7 @@ from kermack.inference.parameters.unknowns import Unknowns
 from kermack.inference.problem import Chance, Problem
 from kermack.inference.process import Process
 from kermack.inference.random_walk import with_random_walk
+from kermack.inference.waiting import with_waiting_stages
 from kermack.language import checks, initial, runs
 from kermack.language.model import Model
 from kermack.options import refuse
@@ -48,7 +49,7 @@ def pose_problem(model: Model, counts: Counts, options: FitOptions) -> Problem:
         notes=(*(note for _, notes in found for note in notes), *assumed),
     )
     runs.check_times(model, problem.process.fixed)
-    problem = with_random_walk(problem)
+    problem = with_random_walk(with_waiting_stages(problem))
     check_chance(problem)
     refusals.check(problem)
     return problem

@@ -102,9 +102,10 @@ class FitOptions:
         }
         knows = self.knows_generation_time or earlier.knows_generation_time
         kept = {name: value for name, value in offered.items() if value and not getattr(self, name)}
-        return replace(self, **kept, knows_generation_time=knows), [
-            options.flag(name) for name in kept
-        ]
+        plan = replace(
+            self, **kept, series=self.series or earlier.series, knows_generation_time=knows
+        )
+        return plan, [options.flag(name) for name in kept]
 
     @property
     def wanted(self) -> dict[str, str | None]:

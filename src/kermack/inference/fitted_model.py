@@ -22,7 +22,7 @@ def fitted_model(problem: Problem, point: np.ndarray, warnings: Sequence[Notice]
     texts = {
         n: literal(np.squeeze(values[n]))
         for n in names
-        if n in model.structure.inputs - model.driven.keys()
+        if n in problem.stated_model.structure.inputs - model.driven.keys()
     }
     if problem.chance:  # it has whole people, and at least one to start the outbreak
         for name in texts.keys() & {"N", *model.compartments}:

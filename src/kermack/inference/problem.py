@@ -47,6 +47,7 @@ class Problem:
     options: FitOptions
     chance: Chance | None = None
     notes: tuple[str, ...] = ()
+    without_waiting: Model | None = None  # where the process has been given stages for a delay
     wanted: Collection[str] | None = None  # the only quantities that need intervals
 
     def wants(self, name: str) -> bool:
@@ -59,10 +60,13 @@ class Problem:
     @property
     def given_model(self) -> Model:
         """With the dynamics that were asked for."""
-        chance = self.chance
-        return (
-            self.model.changed(dynamics=chance.dynamics, step=chance.step) if chance else self.model
-        )
+        chance, model = self.chance, self.stated_model
+        return model.changed(dynamics=chance.dynamics, step=chance.step) if chance else model
+
+    @property
+    def stated_model(self) -> Model:
+        """As the user has it, and without chance."""
+        return self.without_waiting or self.model
 
     @property
     def unknowns(self) -> Unknowns:

@@ -105,8 +105,6 @@ def _check_can_vary(problem: Problem, name: str) -> None:
         raise InputError(f"--vary estimates '{name}', so give neither it nor R0 a value.")
     if roles.structural_roles(structure).get(name) == un.REAL:
         raise InputError(f"--vary walks on the log scale, and '{name}' may be negative.")
-    if problem.options.method == "bayes":
-        raise InputError("--vary has too many unknowns for --method bayes. Leave out the method.")
 
 
 def _knots(problem: Problem, name: str) -> tuple[float, ...]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from kermack.binding.bound_model import BoundModel
 from kermack.binding.values import bind
+from kermack.language import checks
 from kermack.language.model import Model
 from kermack.language.settings import read_settings
 from kermack.language.specification import literal
@@ -27,6 +28,16 @@ class Alternative:
     model: Model
     drawn: Mapping[str, Array] = field(default_factory=dict)
     varying: str | None = None
+
+    def solved(self, ranged: Mapping[str, Array]) -> Alternative:
+        """With the parameter that R0 sets at its value, so that other changes move R0."""
+        model = self.model
+        if "R0" not in model.values or "R0" in {*model.structure.inputs, *ranged}:
+            return self
+        firsts = {name: values[:1] for name, values in ranged.items()}
+        name = checks.solved_parameter(model)
+        drawn = {own: values for own, values in self.drawn.items() if own != name}
+        return replace(self, model=bind(with_periods(model, ranged), firsts).model, drawn=drawn)
 
     def with_lines(self, lines: Sequence[str]) -> Alternative:
         """In its own setting, a name means its value so far."""

@@ -101,10 +101,10 @@ class SolvedBaseline:
         return factors_of(self.fit.problem, self._values, self.count) if self.fit else {}
 
     def change(self, lines: Sequence[str], chosen: Array, ranged: Mapping[str, Array]) -> Change:
-        solved = self.model.structure.transmission_parameters[: "R0" in self.overridden]
         drawn = by_draw(self._values, self.count)
-        kept = {name: own for name, own in drawn.items() if name not in (*self.overridden, *solved)}
-        return Change(chosen, Alternative(self.model, kept).with_lines(lines).bound(chosen, ranged))
+        kept = {name: own for name, own in drawn.items() if name not in self.overridden}
+        baseline = Alternative(self.model, kept).solved(ranged)
+        return Change(chosen, baseline.with_lines(lines).bound(chosen, ranged))
 
     def measure(self, change: Change, asked: Sequence[NamedOutcome]) -> Measured:
         bound = with_factors(change, self.factors)

@@ -101,7 +101,7 @@ class ProjectedBaseline:
         return Alternative(model, self._drawn, self.draws.varying)
 
     def change(self, lines: Sequence[str], chosen: Array, ranged: Mapping[str, Array]) -> Change:
-        settled = self._fitted(self.opened).with_lines(self.settings)
+        settled = self._fitted(self.opened).with_lines(self.settings).solved(ranged)
         later = settled.with_lines(lines).bound(chosen, ranged)
         if self.draws.person is None:
             return Change(chosen, later)
@@ -112,7 +112,9 @@ class ProjectedBaseline:
             return Change(chosen, later)
         earlier = self._fitted(self.opened)
         for layer in layers:
-            earlier = earlier.with_lines([own.place.code for own in layer if own.place and own in past])
+            earlier = earlier.with_lines(
+                [own.place.code for own in layer if own.place and own in past]
+            )
         own = {name: v for name, v in ranged.items() if any(item.name == name for item in past)}
         return Change(chosen, later, earlier.bound(chosen, own))
 

@@ -70,6 +70,7 @@ class FitRequest:
     further: Mapping[str, Any]  # the options of forecasts that a model's own names may take
     values: Mapping[str, Any]  # the keywords that are no option, and so are settings
     asks_for_a_fit: bool  # whether an option was given that a track has no place for
+    keeps_estimates: bool  # whether a fit that is given as the model keeps those not asked for
     notes: tuple[str, ...] = ()
 
     @staticmethod
@@ -95,6 +96,7 @@ class FitRequest:
         return FitRequest(
             further=further,
             verb=verb,
+            keeps_estimates=bool(chosen.estimate),
             asks_for_a_fit=asks_for_a_fit,
             options=chosen,
             selection=selection,
@@ -168,8 +170,8 @@ class FitRequest:
 
     def to_be_fitted(self, source: ModelLike) -> ModelLike:
         """A fit stands for the model that was fitted, unless --estimate says what to free."""
-        fit = None if self.options.estimate else as_fitted(source)
-        if fit is None:
+        fit = as_fitted(source)
+        if fit is None or (self.keeps_estimates and not isinstance(fit, Track)):
             return source
         given = fit.task.model if isinstance(fit, Track) else fit.given_model
         return given.changed(sources=fit.sources)

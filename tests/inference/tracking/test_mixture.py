@@ -8,8 +8,8 @@ from scipy import stats
 
 from kermack.engine.lanes import LANES
 from kermack.engine.statespace.bank import Prediction
+from kermack.inference.observation.delay import stage_shares
 from kermack.inference.tracking.count_noise import CountNoise
-from kermack.inference.tracking.counted import stage_shares
 from kermack.inference.tracking.hypotheses import Hypotheses, Prior
 from kermack.inference.tracking.mixture import thinned
 from kermack.inference.tracking.part import Choice, Level

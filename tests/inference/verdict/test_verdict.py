@@ -273,3 +273,10 @@ def test_a_hopeless_fit_is_given_up_with_the_reason(monkeypatch):
     assert fit.derived["R0"].upper is None
     known = km.fit("seir", VALLEY, sigma=1 / 3, gamma=1 / 5, **free)
     assert "not-converged" not in codes(known)
+
+
+@pytest.mark.parametrize("delay", [None, "cases=3,1.5"])
+def test_the_right_schedule_with_an_unknown_time_does_not_fail(delay):
+    fit = km.fit("seir", VALLEY, "beta = before, after from cut", **IN_THE_VALLEY, delay=delay)
+    scores = [explanation.aic for explanation in fit.verdict.explanations.values()]
+    assert fit.verdict.grade != "failed" and max(scores) - min(scores) < 10

@@ -38,11 +38,6 @@ def check_chance(problem: Problem) -> None:
         return
     if options.method == "ls":
         raise InputError("--method ls has no place for chance. Leave out it or --dynamics.")
-    if options.delay:
-        raise InputError(
-            "The filters cannot follow --delay. Leave out --dynamics, or give the model a "
-            "compartment with stages for the wait."
-        )
     if problem.model.structure.conditions:
         raise InputError(
             "The filters cannot follow a trigger, whose state is hidden too. Leave out "

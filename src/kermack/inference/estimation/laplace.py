@@ -18,15 +18,13 @@ from kermack.inference.estimation.optimiser import Searches, minimise
 from kermack.inference.estimation.search import for_likelihood, search
 from kermack.inference.likelihood.log_squares import LogSquares
 from kermack.inference.parameters import unknowns as un
+from kermack.inference.parameters.walk_prior import DOUBT, USUAL_STEP, WEEKLY_STEPS, step_scale
 from kermack.inference.problem import Problem
 from kermack.inference.random_walk import DriftingProcess
-from kermack.units import DAYS_IN
 
 Array = np.ndarray
 
 DRAWS = 1000
-_STEPS = np.geomspace(0.004, 1.0, 15)  # standard deviations of a week's step that are weighed
-_USUAL_STEP, _DOUBT = 0.08, 1.3  # a lognormal prior over them
 _SHIFTS = np.linspace(-3.0, 3.0, 9)  # of the noise's logarithm
 _AHEAD = 3  # values of the walk that the search takes on at a time
 _FLAT = 0.01  # a curvature that keeps an unknown which the data leave open within reach
@@ -65,7 +63,7 @@ def _integrated(
     problem: Problem, process: DriftingProcess, rng: np.random.Generator, start: Array | None
 ) -> WalkPosterior:
     form = _roughness(process)
-    scale = (process.walk.interval * DAYS_IN[problem.model.time_unit] / 7) ** 0.5
+    scale = step_scale(problem, process.walk)
     if start is None:
         start = for_likelihood(problem, _followed(problem, process, form)[None])[0]
     point, step = start, 0.15 * scale
@@ -76,7 +74,7 @@ def _integrated(
             problem.likelihood, roughness=form / step**2, tilt=_tilt(problem), free=~dispersions
         )
         optimum = minimise(objective, point[None], 60, 1e-3)
-        local = _Linearised(objective, optimum, form, scale * _STEPS)
+        local = _Linearised(objective, optimum, form, scale * WEEKLY_STEPS)
         if moved < 0.5 or done == 8:
             break
         step, point, moved = local.best(step)
@@ -147,7 +145,7 @@ class _Linearised:
         self.point, self.features = optimum.points[0].copy(), optimum.features[0]
         self.jacobian = objective.jacobian(optimum.points, optimum.features, np.zeros(1, int))[0]
         self.dispersions = np.isin(range(len(self.point)), objective.likelihood.dispersions)
-        self.usual = np.log(_USUAL_STEP * steps[0] / _STEPS[0])
+        self.usual = np.log(USUAL_STEP * steps[0] / WEEKLY_STEPS[0])
 
     def at(self, steps: Array, dispersions: Array) -> tuple[Array, Array, Array, Array]:
         """For each step size: the cost (minus log evidence), mode, curvature and row weights."""
@@ -170,7 +168,7 @@ class _Linearised:
         )
         cost += (
             len(unknowns.positions(un.KNOT)) * np.log(steps)
-            + 0.5 * ((np.log(steps) - self.usual) / _DOUBT) ** 2
+            + 0.5 * ((np.log(steps) - self.usual) / DOUBT) ** 2
         )
         cost += modes @ self.objective.tilt
         outside = (dispersions < unknowns.low[self.dispersions] - 1e-9).any()
@@ -217,7 +215,8 @@ class _Linearised:
             offsets[:, self.dispersions] = 0.75 * width * rng.uniform(-0.5, 0.5, (counts[i, j], 1))
             points.append(modes[j] + offsets)
             steps.append(
-                self.steps[j] * (_STEPS[1] / _STEPS[0]) ** rng.uniform(-0.5, 0.5, counts[i, j])
+                self.steps[j]
+                * (WEEKLY_STEPS[1] / WEEKLY_STEPS[0]) ** rng.uniform(-0.5, 0.5, counts[i, j])
             )
             correctors.append(np.linalg.solve(curvature[j], self.jacobian * weights).T)
         order = rng.permutation(DRAWS)

@@ -33,6 +33,7 @@ _WARM_UP = 16
 _ROUNDS = (32, 64, 128, 256, 512, 1024, 2048)
 # Walkers that never moved would each count as one effective draw, so more is asked of each.
 _LEAST_FOR_A_WALKER = 6
+_CANNOT_START = "No values near the best fit can be run, so sampling cannot start."
 
 
 class Chains(NamedTuple):
@@ -88,13 +89,18 @@ def _scales(unknowns: un.Unknowns, cloud: np.ndarray) -> list[np.ndarray]:
 
 class _Ensemble:
     def __init__(
-        self, objective: Objective, modes: Searches, stream: np.random.SeedSequence, halt: Event
+        self,
+        objective: Objective,
+        start: Searches | np.ndarray,
+        stream: np.random.SeedSequence,
+        halt: Event,
     ) -> None:
         assert objective.prior is not None
         self.objective, self.bounds, self.halt = objective, objective.prior.bounds, halt
         self.rng = np.random.RandomState(np.random.MT19937(stream))
         self.walkers = max(WALKERS, 4 * len(objective.unknowns))
-        self.history = self._scattered(modes)[None]
+        first = self._scattered(start) if isinstance(start, Searches) else self._chosen(start)
+        self.history = first[None]
 
     def log_posterior(self, points: np.ndarray) -> np.ndarray:
         inside = ((points >= self.bounds[0]) & (points <= self.bounds[1])).all(axis=1)
@@ -102,6 +108,15 @@ class _Ensemble:
         if inside.any() and not self.halt.is_set():
             found[inside] = -self.objective.at(points[inside])
         return found
+
+    def _chosen(self, draws: np.ndarray) -> np.ndarray:
+        """Among the better half of some approximate draws."""
+        draws = np.unique(draws, axis=0)
+        heights = self.log_posterior(draws)
+        better = draws[np.isfinite(heights) & (heights >= np.median(heights))]
+        if len(better) < self.walkers // 2:
+            raise ComputationError(_CANNOT_START)
+        return np.asarray(np.resize(self.rng.permutation(better), (self.walkers, draws.shape[1])))
 
     def _scattered(self, modes: Searches) -> np.ndarray:
         """About the modes, as wide as the curvature says, and closer where that lands badly."""
@@ -124,7 +139,7 @@ class _Ensemble:
             if not poor.any():
                 return np.asarray(points)
             offsets[poor] *= 0.5 * self.rng.choice([-1.0, 1.0], offsets[poor].shape)
-        raise ComputationError("No values near the best fit can be run, so sampling cannot start.")
+        raise ComputationError(_CANNOT_START)
 
     def run(self, steps: int) -> np.ndarray:
         """The walkers (steps, walkers, unknowns) after each further step."""
@@ -164,16 +179,20 @@ def sample(
     seed: int,
     workers: int,
     most_steps: int = _ROUNDS[-1],
+    are_draws: bool = False,
 ) -> Chains:
-    """Draws from the posterior, until the ensembles agree or a round has `most_steps`."""
+    """Draws from the posterior, until the ensembles agree or a round has `most_steps`.
+
+    The walkers begin about the modes that `starts` lead to, or among them if they `are_draws`.
+    """
     is_small = np.abs(problem.observation.y).max() < 1e6
     precision = FINE._replace(tolerance=1e-7) if is_small else FINE
     objective = Objective(problem.likelihood, prior, precision=precision)
-    modes = minimise(objective, starts, 100, 1e-4, compete=True).ranked()
-    modes = modes.take(np.flatnonzero(modes.values < modes.values[0] + 6)[:4])
+    modes = None if are_draws else _modes(objective, starts)
+    mode = starts[objective.at(starts).argmin()] if modes is None else modes.points[0]
     halt = Event()
     ensembles = [
-        _Ensemble(objective, modes, stream, halt)
+        _Ensemble(objective, starts if modes is None else modes, stream, halt)
         for stream in np.random.SeedSequence(seed).spawn(ENSEMBLES)
     ]
     # Threads pay only where the engine, which frees the interpreter, takes most of the time.
@@ -194,7 +213,12 @@ def sample(
             points = np.array(runs)
             if steps >= most_steps or (steps > _WARM_UP and _has_mixed(points)):
                 break
-    return Chains(points, modes.points[0], steps)
+    return Chains(points, mode, steps)
+
+
+def _modes(objective: Objective, starts: np.ndarray) -> Searches:
+    modes = minimise(objective, starts, 100, 1e-4, compete=True).ranked()
+    return modes.take(np.flatnonzero(modes.values < modes.values[0] + 6)[:4])
 
 
 def _has_mixed(points: np.ndarray) -> bool:

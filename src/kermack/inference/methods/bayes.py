@@ -10,51 +10,76 @@ import numpy as np
 
 from kermack.errors import listing
 from kermack.inference.checks.identifiability import undetermined
+from kermack.inference.derived import Derived
 from kermack.inference.estimates import Estimate, unit_of
 from kermack.inference.estimation.objective import Objective
 from kermack.inference.estimation.particles import reweighted
 from kermack.inference.estimation.sampler import LEAST_DRAWS, MOST_RHAT, Chains, judge, sample
+from kermack.inference.estimation.starts import likely_points
+from kermack.inference.methods.drift import fit_with_drift
 from kermack.inference.methods.maximum_likelihood import fit_from, profiled_optimum
+from kermack.inference.parameters import unknowns as un
 from kermack.inference.parameters.priors import LogPrior, priors_for
+from kermack.inference.parameters.walk_prior import WalkPrior, drawn_step_sizes
 from kermack.inference.problem import Problem
 from kermack.inference.result import Fit
 from kermack.inference.uncertainty import Posterior, Profiles
 from kermack.result import Notice
 
+_NO_PROFILES = Profiles("curvature", {}, 0.0)
 _LIKE_ITS_PRIOR = 0.12  # the largest gap between the two distribution functions
 
 
 def fit_by_bayes(problem: Problem, workers: int) -> Fit:
     """The sampler starts from the optima of the likelihood."""
-    found, typical = profiled_optimum(problem, workers)
-    fit = fit_from(found)
+    optimum, typical = profiled_optimum(problem, workers)
+    fit = fit_from(optimum)
     problem, unknowns = fit.problem, problem.unknowns
-    assert problem.options.seed is not None and isinstance(fit.uncertainty, Profiles)
     prior = priors_for(unknowns, typical)
-    starts = np.vstack([found.point, *found.rivals, typical])
-    chains = sample(problem, prior, starts, problem.options.seed, workers)
+    starts = np.vstack([optimum.point, *optimum.rivals, typical])
+    chains = sample(problem, prior, starts, problem.options.seed or 0, workers)
     if problem.chance and problem.chance.particles:
         chains = chains._replace(points=reweighted(problem, chains.points, workers))
+    # A prior that the user chose is the remedy for what the data leave open.
+    if any(unknowns[k].prior for k in undetermined(optimum)):
+        fit = replace(fit, findings=tuple(w for w in fit.findings if w.code != "not-identifiable"))
+    return _with_posterior(fit, optimum.derived, prior, chains)
+
+
+def fit_drift_by_bayes(problem: Problem, workers: int) -> Fit:
+    """The sampler starts from the draws of Laplace's method, and corrects them."""
+    fit = fit_with_drift(problem, workers)
+    problem, walk, seed = fit.problem, fit.walk, problem.options.seed or 0
+    assert walk is not None
+    typical = np.median(likely_points(problem, 64, np.random.default_rng(0)), axis=0)
+    prior = WalkPrior(priors_for(problem.unknowns, typical), problem, walk)
+    chains = sample(problem, prior, fit.sampled_points, seed, workers, are_draws=True)
+    fit = _with_posterior(fit, Derived.of(problem, fit.point), prior, chains)
+    sizes = drawn_step_sizes(problem, walk, chains.points.reshape(-1, len(fit.point)))
+    drift = _summarised(problem, {"drift_sd": sizes}, chains.points.shape[:3])
+    return replace(fit, parameters={**fit.parameters, **drift})
+
+
+def _with_posterior(fit: Fit, derived: Derived, prior: LogPrior, chains: Chains) -> Fit:
+    problem, unknowns = fit.problem, fit.problem.unknowns
     parameters, others = (
         _summarised(problem, draws, chains.points.shape[:3])
-        for draws in found.derived.at_draws(chains.points.reshape(-1, len(unknowns)))
+        for draws in derived.at_draws(chains.points.reshape(-1, len(unknowns)))
     )
     point, notes = _central_point(problem, chains)
-    dropped = {"at-bound", "not-converged"}
-    # A prior that the user chose is the remedy for what the data leave open.
-    if any(unknowns[k].prior for k in undetermined(found)):
-        dropped.add("not-identifiable")
-    kept = (warning for warning in fit.findings if warning.code not in dropped)
+    kept = (w for w in fit.findings if w.code not in ("at-bound", "not-converged"))
     priors = {
-        unknown.name: str(one) if unknown.prior else f"{one}, by default"
-        for unknown, one in zip(unknowns, prior.priors, strict=True)
+        unknown.name: str(own) if unknown.prior else f"{own}, by default"
+        for unknown, own in zip(unknowns, prior.priors, strict=True)
+        if unknown.role != un.KNOT
     }
+    profiles = fit.uncertainty if isinstance(fit.uncertainty, Profiles) else _NO_PROFILES
     return replace(
         fit,
         parameters=parameters,
         derived={**fit.derived, **others},
         point=point,
-        uncertainty=Posterior(chains.points, priors, fit.uncertainty),
+        uncertainty=Posterior(chains.points, priors, profiles),
         findings=(*_about_draws(problem, prior, chains, parameters), *kept),
         notes=(*(note for note in fit.notes if not note.startswith("Intervals come")), *notes),
     )
@@ -108,7 +133,8 @@ def _about_draws(
             f"{fewest:,.0f} effective draws, where {MOST_RHAT} and {needed:,} are needed. Give "
             "the least certain parameters a value or a tighter prior.",
         )
-    gaps = prior.distance(chains.points.reshape(-1, len(prior.priors)))
+    alone = LogPrior(prior.unknowns, prior.priors)
+    gaps = alone.distance(chains.points.reshape(-1, len(prior.priors)))
     names = [
         name
         for name, gap in zip(problem.unknowns.names, gaps, strict=True)

@@ -11,7 +11,7 @@ from kermack.inference.assembly import pose_problem
 from kermack.inference.checks.chance import cases_seen
 from kermack.inference.checks.reach import with_reach
 from kermack.inference.fit_options import FitOptions
-from kermack.inference.methods.bayes import fit_by_bayes
+from kermack.inference.methods.bayes import fit_by_bayes, fit_drift_by_bayes
 from kermack.inference.methods.drift import fit_with_drift
 from kermack.inference.methods.filter_choice import check_affordable
 from kermack.inference.methods.hidden_course import with_hidden_course
@@ -30,13 +30,16 @@ METHODS: dict[str, FitMethod] = {
     "ls": fit_by_likelihood,
     "bayes": fit_by_bayes,
     "drift": fit_with_drift,
+    "drift by bayes": fit_drift_by_bayes,
     "stated": fit_as_stated,
 }
 
 
 def estimate(problem: Problem, workers: int = 1) -> Fit:
     options = problem.options
-    name = "drift" if options.vary else options.method if len(problem.unknowns) else "stated"
+    name = options.method if len(problem.unknowns) else "stated"
+    if options.vary:
+        name = "drift by bayes" if name == "bayes" else "drift"
     if problem.chance and options.likelihood == "particle" and not problem.chance.step:
         check_affordable(problem, cases_seen(problem))
     with (

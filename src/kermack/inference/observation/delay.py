@@ -14,6 +14,9 @@ from kermack.language.syntax.expression import Expr
 
 Array = np.ndarray
 
+MOST_DELAY_STAGES = 6
+_UNKNOWN_DELAY_STAGES = 4
+_SHORTEST_STAGE = 0.3  # of an even share, since a short one makes every step short
 _MOST_BINS = 2_000
 _BINS_BEFORE = 150  # the start, over which events are carried back
 
@@ -68,6 +71,13 @@ class Delay:
         overlap = np.where(inside > 1e-9 * width, inside / width, 0.0)
         return np.asarray(np.array(reports)[:, counts.shape[1] - bins : counts.shape[1]] @ overlap)
 
+    def stages(self, column: str, fixed: Values) -> list[float]:
+        """Each stage's share of the mean, for a filter, which needs the wait as compartments."""
+        mean, sd = self.times[column]
+        if not mean.names | sd.names <= fixed.keys():
+            return [1 / _UNKNOWN_DELAY_STAGES] * _UNKNOWN_DELAY_STAGES
+        return stage_shares(float(evaluate(sd, fixed) / evaluate(mean, fixed)))
+
     def derive(self, values: Values, expected: Callable[[str], Array]) -> dict[str, Array]:
         return {}
 
@@ -95,3 +105,13 @@ def _carried_back(counts: Array, first_share: float) -> Array:
     growth = ratio ** (2 / (1 + first_share))
     earlier = second * growth ** -np.arange(_BINS_BEFORE, 0.0, -1)
     return np.hstack([earlier, counts[:, 1:]])
+
+
+def stage_shares(variation: float) -> list[float]:
+    """The last is longer, so that the coefficient of variation is as near as can be."""
+    stages = min(math.ceil(1 / variation**2 - 0.05), MOST_DELAY_STAGES)
+    if stages <= 1:
+        return [1.0]
+    excess = math.sqrt(max(stages * variation**2 - 1, 0.0) / (stages - 1))
+    short = max(1 - excess, _SHORTEST_STAGE) / stages
+    return [short] * (stages - 1) + [1 - short * (stages - 1)]

@@ -11,6 +11,7 @@ import numpy as np
 from kermack.analysis.outcomes import reproduction_over_time
 from kermack.inference.curves import noisy
 from kermack.inference.observation.series import Series
+from kermack.inference.parameters.walk_prior import drawn_step_sizes
 from kermack.inference.problem import Problem
 from kermack.inference.projection import damping
 from kermack.inference.projection.draws import Draws, Forcing
@@ -93,7 +94,7 @@ class _Drift:
     @staticmethod
     def of(fit: Fit, drawn: Array, times: Array, states: Array) -> _Drift:
         walk, points = fit.walk, fit.sampled_points[drawn]
-        assert walk is not None and isinstance(fit.uncertainty, WalkDraws)
+        assert walk is not None
         values, week = walk.values(points), 7 / DAYS_IN[fit.problem.model.time_unit]
         paths = (values / values[:, :1])[
             :, np.searchsorted(walk.knots, times - 1e-9 * np.ptp(times))
@@ -104,7 +105,10 @@ class _Drift:
             bound = fit.problem.process.bind(points)
             numbers = reproduction_over_time(bound, times[-1:], states[:, None])[:, 0]
             shown = damping.shown_change(times, paths, max(week, walk.interval))
-        steps = fit.uncertainty.step_sizes[drawn]
+        if isinstance(fit.uncertainty, WalkDraws):
+            steps = fit.uncertainty.step_sizes[drawn]
+        else:
+            steps = drawn_step_sizes(fit.problem, walk, points)
         return _Drift(paths, float(times[-1]), walk.interval, week, steps, numbers, shown)
 
 

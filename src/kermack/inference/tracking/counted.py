@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -18,14 +17,10 @@ from kermack.inference.problem import Problem
 from kermack.inference.tracking.part import formula, hidden_name
 from kermack.language.syntax import expression as ex
 from kermack.language.syntax.derivative import minus
-from kermack.language.syntax.evaluation import evaluate
 from kermack.language.syntax.expression import ONE, ZERO, Expr, Name
 
 Array = np.ndarray
 
-MOST_DELAY_STAGES = 6
-_UNKNOWN_DELAY_STAGES = 4
-_SHORTEST_STAGE = 0.3  # of an even share, since a short one makes every step short
 _FINEST = 1e-5  # of the largest value: one case, in a series that is not of whole people
 _LEAST_FOR_WEEKDAYS = 14  # rows
 
@@ -239,24 +234,8 @@ def _as_rate(expr: Expr, series: CountedSeries, problem: Problem, moves: Moves) 
 
 
 def _delay_speeds(problem: Problem, column: str, moves: Moves) -> tuple[Expr, ...]:
-    """Stages in a row, of which the last is longer so that their sum has the stated variance."""
     delay = problem.observation.step(Delay)
     if delay is None or column not in delay.times:
         return ()
-    mean, sd = delay.times[column]
-    if (mean.names | sd.names) & set(problem.unknowns.names):
-        shares = [1 / _UNKNOWN_DELAY_STAGES] * _UNKNOWN_DELAY_STAGES
-    else:
-        values = problem.process.fixed
-        shares = stage_shares(float(evaluate(sd, values) / evaluate(mean, values)))
+    mean, shares = delay.times[column][0], delay.stages(column, problem.process.fixed)
     return tuple(ex.fraction([ex.number(1 / share)], [moves.written(mean, 0)]) for share in shares)
-
-
-def stage_shares(variation: float) -> list[float]:
-    """Each stage's share of the mean, for a coefficient of variation that is as near as can be."""
-    stages = min(math.ceil(1 / variation**2 - 0.05), MOST_DELAY_STAGES)
-    if stages <= 1:
-        return [1.0]
-    excess = math.sqrt(max(stages * variation**2 - 1, 0.0) / (stages - 1))
-    short = max(1 - excess, _SHORTEST_STAGE) / stages
-    return [short] * (stages - 1) + [1 - short * (stages - 1)]

@@ -9,6 +9,7 @@ import numpy as np
 
 from kermack.engine.lanes import LANES
 from kermack.errors import ComputationError, InputError
+from kermack.inference.tracking.guidance import first_guides
 from kermack.inference.tracking.hypotheses import Prior, systematic
 from kermack.inference.tracking.mixture import Round, run_round
 from kermack.inference.tracking.outbreak_model import OutbreakModel
@@ -110,10 +111,11 @@ def estimate(setup: Setup, seed: int) -> Estimation:
     prior, rng, latest = Prior(model.choices), np.random.default_rng([seed, 0]), None
     rounds = min(2 + (len(model.values.components) + 1) // 2, _MOST_ROUNDS)
     with counting_runs("Hypotheses followed"), np.errstate(all="ignore"):
+        guides = first_guides(model, prior, rng)
         for left in reversed(range(rounds)):
             filters = _filters(model) * (_PILOT if left else 1.0)
             drawn = prior.drawn(
-                int(_FIRST_DRAWS * filters), latest.as_they_began if latest else None, rng
+                int(_FIRST_DRAWS * filters), latest.as_they_began if latest else guides, rng
             )
             start = Start(model, drawn.levels)
             _check_work(start)

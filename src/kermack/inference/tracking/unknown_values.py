@@ -155,6 +155,25 @@ class UnknownValues:
                     points[:, k] += np.log(np.maximum(level.mean(axis=1), 1e-12))
         return points
 
+    def nearest_levels(self, point: Array) -> dict[str, int]:
+        """For each of the `choices`, the level whose centre is nearest to `point`."""
+        firsts = {choice.name: choice.levels[0].values[choice.name] for choice in self.choices}
+        bound = self.setup.problem.process.bind(point[None])
+        number = bound.effective().reproduction_number[0]
+        firsts |= {FIRST_R: float(np.log(number))} if self.scaled_to_r else {}
+        offsets = point - self.centres({n: np.array([v]) for n, v in firsts.items()}, 1)[0]
+        wanted = firsts | {
+            self.state(k): firsts[self.state(k)] + offsets[k] for k in self.components
+        }
+        return {
+            choice.name: int(
+                np.argmin(
+                    [abs(own.values[choice.name] - wanted[choice.name]) for own in choice.levels]
+                )
+            )
+            for choice in self.choices
+        }
+
     def _log_scale(self, points: Array, numbers: Array) -> Array:
         base, members = (
             self.setup.process.bind(points),

@@ -30,6 +30,7 @@ def graded(fit: Fit, findings: Findings, evidence: Evidence) -> tuple[str, str]:
     asked, favoured = evidence.asked, evidence.favoured
     if evidence.lead > FAR_BETTER and favoured not in (AS_GIVEN, CHANCE):
         usual = "constant transmission" if favoured == CHANGING else "full reporting"
+        usual = "the model as given" if fit.given_model.structure.schedules else usual
         than = {UNDER_REPORTING: "under-reporting", CHANGING: "a drift"}.get(asked, usual)
         noun = _noun(favoured, findings)
         return FAILED, f"This fit fails: {noun} explains the counts far better than {than}."

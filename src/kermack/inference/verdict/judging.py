@@ -53,7 +53,7 @@ def judge(command: Command, fit: Fit) -> Verdict:
         return _without_figures(fit, DOUBTFUL, _HOPELESS.format("is doubtful"), GIVEN_UP)
     warming.wait()
     try:
-        setup = pose_track(fit.problem.model, fit.counts, fit.options)
+        setup = pose_track(fit.problem.stated_model, fit.counts, fit.options)
         with np.errstate(all="ignore"):
             return _verdict(fit, command, Findings(estimate(setup, fit.options.seed or 0)))
     except KermackError as error:

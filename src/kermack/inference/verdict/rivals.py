@@ -70,7 +70,7 @@ def _posed(pose: Callable[[Rival], Rival], base: Rival) -> Rival | None:
 
 def _as_given(asked: Problem, base: Rival) -> Rival:
     """Without chance, drift or an estimated share."""
-    options, model = asked.options, asked.model
+    options, model = asked.options, asked.stated_model
     noise = None if asked.observation.noise.needs_chance else options.noise
     plain = {"vary": None, "vary_every": None, "under_reported": False, "noise": noise}
     plain |= {"likelihood": None, "particles": None}
@@ -83,7 +83,7 @@ def _as_given(asked: Problem, base: Rival) -> Rival:
 
 
 def _by_chance(asked: Problem, base: Rival) -> Rival:
-    model, options = base.problem.model, base.problem.options
+    model, options = base.problem.stated_model, base.problem.options
     is_large = len(lower(model.structure).states) * model.structure.width > _MOST_STATES
     in_shares = np.all(np.asarray(base.problem.process.fixed.get("N", 0.0)) == 1)
     if model.dynamics == "discrete" or in_shares or (is_large and not asked.chance):
@@ -148,7 +148,7 @@ def _span_for_a_change(problem: Problem) -> tuple[float, float]:
 
 def _drifting(asked: Problem, base: Rival) -> Rival:
     """By maximum likelihood. A parameter that has a value is estimated, starting from there."""
-    model, options = base.problem.model, base.problem.options
+    model, options = base.problem.stated_model, base.problem.options
     given = [name for name in model.structure.transmission_parameters[:1] if name in model.values]
     name = asked.options.vary or next(iter(given), None) or _transmission(base.problem)
     plain = Rival(replace(base.problem, options=replace(options, method="mle")), base.command)

@@ -68,7 +68,11 @@ def summarise(found: Regions) -> Summary:
                 if first is fit
                 else ["Where they have a history, they inform each other's trend."]
             ),
-            *(["R0 and R now are those of its verdict."] if isinstance(first, Fit) and first.verdict else []),
+            *(
+                ["R0 and R now are those of its verdict."]
+                if isinstance(first, Fit) and first.verdict
+                else []
+            ),
         ],
         figures=(),
         model=fit.given_model,
