@@ -2,13 +2,15 @@
 
 python benchmarks/forecast_coverage.py [OUTBREAKS [FIRST_SEED]]
 
-A band of whole numbers near 0 must hold more than its share, so a forecast counts only where its
-median is at least 10.
+A band of whole numbers holds more than its share, since its ends are likely counts themselves. So a
+forecast counts only where its median is at least 10, and each share is given twice: with a count at
+an end of the band taken as half inside, and in brackets as wholly inside.
 """
 
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
+import numpy as np
 import pandas as pd
 from people import KINDS, outbreak
 
@@ -19,11 +21,15 @@ BANDS = {50: (6, 16), 90: (2, 20)}  # positions among the 23 levels
 MEDIAN, LEAST = 11, 10
 
 
+def inside(count, low, high):
+    return 1.0 if low < count < high else 0.5 * (count in (low, high))
+
+
 def held(kind, seed):
     truth = outbreak(kind, seed)
     (quantiles,) = km.forecast("seir", truth.data, **truth.settings, ahead=14).quantiles.values()
     return {
-        f"{share}% at {day} days": float(row[low] <= truth.later[day - 1] <= row[high])
+        f"{share}% at {day} days": inside(truth.later[day - 1], row[low], row[high])
         for day in DAYS
         if (row := quantiles[day - 1])[MEDIAN] >= LEAST
         for share, (low, high) in BANDS.items()
@@ -31,7 +37,7 @@ def held(kind, seed):
 
 
 def describe(name, rows):
-    shares = " | ".join(f"{share:.0%}" for share in rows.mean())
+    shares = " | ".join(f"{rows[c].mean():.0%} ({np.ceil(rows[c]).mean():.0%})" for c in rows)
     print(f"| {name} | {len(rows.dropna(how='all'))} | {shares} |", flush=True)
 
 

@@ -58,6 +58,8 @@ def test_a_saved_fit_opens_whole_and_serves_every_verb(kind, tmp_path):
     assert within(old["content"], km.load(path).to_dict())
     uses = surface.uses(path)
     assert uses.pop("forecast") == pytest.approx(old["uses"]["forecast"], rel=0.1, abs=1)
+    if kind == "drift":  # its baseline is now the forecast, in which the drift goes on
+        assert uses.pop("total") == pytest.approx(old["uses"]["total"], rel=0.1)
     assert within(uses, old["uses"])
     km.load(path).save(tmp_path / "again.json")
     assert within(old["content"], km.load(tmp_path / "again.json").to_dict())

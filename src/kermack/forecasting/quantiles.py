@@ -77,7 +77,7 @@ def _expected(draws: Draws, future: Problem, course: Course) -> tuple[list[Array
             f"The model cannot be run forward for {1 - usable.mean():.0%} of the plausible values. "
             "Give the least certain parameters a value."
         )
-    return np.hsplit(np.nan_to_num(expected, posinf=0.0), len(observation.series)), usable
+    return np.hsplit(np.nan_to_num(expected, posinf=0.0).clip(0.0), len(observation.series)), usable
 
 
 def _generations_in_a_row(draws: Draws) -> float:

@@ -13,6 +13,7 @@ from kermack.binding.caveats import about_drivers
 from kermack.digits import at_moment
 from kermack.engine.program import compiled
 from kermack.errors import InputError
+from kermack.inference.projection.damping import WANDERING_WEEKS
 from kermack.inference.projection.draws import Course, Draws
 from kermack.inference.projection.forced import following_path
 from kermack.inference.projection.project import Change, Projection
@@ -69,7 +70,14 @@ class ProjectedBaseline:
         draws = self.draws
         usual = min(_USUAL_DAYS / DAYS_IN[self.opened.time_unit], _MOST_ROWS * draws.row)
         ahead = max(usual, 2 * float(np.ptp(draws.times)))
+        if self._is_endless:
+            ahead = 7 * WANDERING_WEEKS / DAYS_IN[self.opened.time_unit]
         return draws.now + ahead if self.until is None else self.until
+
+    @property
+    def _is_endless(self) -> bool:
+        """Whether there is no population that could run short."""
+        return bool(self.draws.totals and not self.draws.totals.posterior.setup.has_population)
 
     @cached_property
     def projection(self) -> Projection:
@@ -87,6 +95,8 @@ class ProjectedBaseline:
                 f"A change takes effect at the last count, {at_moment(self.opened, draws.now, 6)}, "
                 "unless it has an earlier time of its own."
             )
+        if self._is_endless:
+            yield "N is not given, so nothing but a change in transmission ends growth."
         if draws.totals and draws.totals.is_open:
             yield (
                 "Numbers of people are as if every case was seen, since these counts cannot say "
@@ -175,7 +185,7 @@ class ProjectedBaseline:
         if totals := self.draws.totals:
             states = totals.as_stated(bound.system, states, chosen)
             moved = moved * totals.scale[chosen, None, None]
-        return np.dstack([states, np.cumsum(moved, axis=1)])
+        return np.dstack([states, np.cumsum(moved, axis=1).clip(0.0)])
 
     @cached_property
     def _unaccounted(self) -> Array:

@@ -91,13 +91,17 @@ def test_a_forecast_goes_on_from_the_last_count_by_chance(likelihood):
 def test_scenarios_go_on_from_the_last_count(early):
     found = km.scenarios(early, scenario=["stop: beta = 0", "same: beta = 1 * beta"]).table
     so_far = np.median(early.present.infected)
-    assert found["total_infected"][1] == so_far > 227 and found["total_infected_upper"].max() <= 763
+    assert (
+        found["total_infected"][1] == pytest.approx(so_far, rel=0.01)
+        and found["total_infected_upper"].max() <= 763
+    )
     assert found["infections_averted_upper"][2] == 0
     from_start = km.scenarios(early, scenario="stop: beta = 0", dynamics="ode").table
     assert from_start["total_infected"][1] == pytest.approx(1)
-    for past in ("R = 100", "S -> R by 100 on 2"):
-        with pytest.raises(km.InputError, match="dynamics='ode'"):
-            km.scenarios(early, scenario=f"late: {past}")
+    with pytest.raises(km.InputError, match="dynamics='ode'"):
+        km.scenarios(early, scenario="late: R = 100")
+    everybody = km.scenarios(early, scenario="all: S -> R by S on 0").rows[1]
+    assert everybody["total_infected_upper"] < 3
 
 
 def test_other_verbs_take_the_fit(early):

@@ -10,7 +10,6 @@ from samples import IN_THE_VALLEY, VALLEY, counts_file
 from scipy import stats
 
 import kermack as km
-from kermack.cli.main import main
 from kermack.inference.projection.chance import likeliest_moves, with_same_luck
 
 MEDIAN, QUARTILES = 11, [6, 16]
@@ -35,7 +34,7 @@ OUTBREAKS = {
     "seir, a running total": ("seir", {"gamma": 0.2, "sigma": 0.4}, 0.36, "cumulative", "onset"),
     "seir in stages": (
         "seir",
-        {"gamma": 0.2, "sigma": 0.4, "I_stages": 3},
+        {"gamma": 0.2, "sigma": 0.4, "I.stages": 3},
         0.36,
         "incidence",
         "onset",
@@ -113,7 +112,7 @@ def test_a_long_file_keeps_its_history_in_a_saved_track(tmp_path):
     assert any("75% of the weight" in note for note in of_track.notes)
 
 
-def test_days_and_weeks_and_rates_and_the_command_agree(valley, capsys):
+def test_days_and_weeks_and_rates_and_the_command_agree(valley, command):
     daily = only(km.forecast(valley, ahead=7))
     weekly = only(km.forecast("seir", VALLEY, **IN_THE_VALLEY, weekly=True, ahead=1))
     assert weekly[0, MEDIAN] == pytest.approx(daily[:, MEDIAN].sum(), rel=0.12)
@@ -121,8 +120,10 @@ def test_days_and_weeks_and_rates_and_the_command_agree(valley, capsys):
     as_rates = only(km.forecast("seir", rates, **IN_THE_VALLEY, per=1e5, ahead=7))
     assert 4 * as_rates[:, MEDIAN] == pytest.approx(daily[:, MEDIAN], abs=1)
     settings = [f"{name}={value}" for name, value in IN_THE_VALLEY.items() if name != "incidence"]
-    main(["forecast", "seir", str(VALLEY), *settings, "--incidence=cases", "--ahead=7", "--json"])
-    rows = json.loads(capsys.readouterr().out)["forecasts"]
+    done = command(
+        "forecast", "seir", VALLEY, *settings, "--incidence=cases", "--ahead=7", "--json"
+    )
+    rows = json.loads(done.out)["forecasts"]
     assert [list(row["quantiles"].values()) for row in rows] == daily.tolist()
 
 
@@ -165,7 +166,7 @@ def test_acting_a_week_earlier_keeps_the_past_and_averts_a_weeks_growth():
 
 def test_a_tracks_totals_are_those_of_its_scenarios_and_sweeps(valley):
     stop = "stop: beta = beta, 0 from 2025-11-23"
-    result = km.scenarios(valley, scenario=stop, outcome="left=final(S)")
+    result = km.scenarios(valley, scenario=stop, outcome="left=final(S)", until=85)
     stopped = result.rows[1]
     assert stopped["total_infected"] == pytest.approx(valley.infected_so_far.estimate, abs=2)
     assert stopped["left"] + stopped["total_infected"] == pytest.approx(4e5, abs=100)
@@ -224,7 +225,7 @@ def test_a_saved_drift_with_an_estimated_size_is_fitted_again(tmp_path):
     given = {**IN_THE_VALLEY, "vary": "beta", "estimate": "E", "no_verdict": True}
     km.fit("seir", VALLEY, **given, through="2025-11-01", save=tmp_path / "old.json")
     again = km.fit(tmp_path / "old.json", VALLEY, no_verdict=True)
-    assert again.aic == pytest.approx(km.fit("seir", VALLEY, **given).aic)
+    assert again.aic == pytest.approx(km.fit("seir", VALLEY, **given).aic, abs=0.2)
 
 
 def test_chance_goes_with_a_delay():

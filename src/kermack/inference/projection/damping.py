@@ -13,6 +13,7 @@ Array = np.ndarray
 PERSISTENCE = 0.75  # the share of log R that is left after a week, at the most damping
 CHANGING = 0.04  # the usual weekly change in log transmission at which half of it applies
 RECENT_WEEKS = 8
+WANDERING_WEEKS = 8  # after which transmission is held, since a walk without end says nothing
 
 
 def shown_change(times: Array, paths: Array, week: float) -> float:
@@ -36,8 +37,8 @@ def pull(reproduction: Array, shown: float, weeks: float) -> Array:
 def in_words(name: str, shown: float) -> str:
     share = 1 - PERSISTENCE**shown
     if share < 0.03:
-        return f"{name} may change as it might have so far, but is not drawn either way."
+        return f"{name} may change by chance for up to eight weeks, but is not drawn either way."
     return (
-        f"{name} goes on changing as it has so far, and each week R moves {share:.0%} of the way "
-        "towards 1, on the log scale."
+        f"{name} goes on changing as it has so far for up to eight weeks, in each of which R moves "
+        f"{share:.0%} of the way towards 1, on the log scale."
     )

@@ -119,7 +119,10 @@ class Course:
         return self.values[:, :, self._size :]
 
     def at(self, times: Array) -> Array:
-        """The `values` at other times. Between its own, people move evenly."""
+        """The `values` at other times. Between its own, people move evenly.
+
+        A smoothed past may move a few people backwards, which keeps its sums right.
+        """
         position = np.interp(times, self.times, np.arange(len(self.times)))
         position = np.where(np.abs(position - position.round()) < 1e-6, position.round(), position)
         before = np.minimum(position.astype(int), len(self.times) - 2)
@@ -129,5 +132,5 @@ class Course:
             return np.asarray((1 - share) * values[:, before] + share * values[:, before + 1])
 
         so_far = between(np.cumsum(self.moved, axis=1))
-        moved = np.maximum(np.diff(so_far, axis=1, prepend=so_far[:, :1]), 0.0)
+        moved = np.diff(so_far, axis=1, prepend=so_far[:, :1])
         return np.concatenate([between(self.states), moved], axis=2)

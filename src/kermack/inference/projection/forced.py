@@ -123,7 +123,9 @@ class Forced:
         bound = restarted(self.bound, states, start)
         bound = replace(bound, values={**bound.values, **self._values(forcing)})
         system, runs = bound.system, bound.runs()
-        by_name = runs.parameters.reshape(len(states), len(system.parameters), -1)
+        by_name = runs.parameters.reshape(
+            len(states), len(system.parameters), system.structure.width
+        )
         for name, value in self.switches.items():
             by_name[:, system.parameters.index(name)] = value
         log = _EVENTS_IN_A_STEP * bool(system.structure.conditions)

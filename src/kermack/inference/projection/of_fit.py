@@ -24,7 +24,6 @@ Array = np.ndarray
 _DRAWS = 1000  # at least, with each of the fit's own repeated as need be
 _COPIES = 8  # reports of each draw's true counts
 _TAIL = 4.0  # degrees of freedom of a drift's steps, which now and then are far larger than usual
-_WANDERING_WEEKS = 8
 
 
 def draws_of_fit(fit: Fit) -> Draws:
@@ -125,7 +124,7 @@ class _FitFuture:
         drift, count = self.drift, len(self.points)
         if drift is None:
             return Forcing.of(np.ones(count))
-        ahead = min(time - drift.now, max(_WANDERING_WEEKS * drift.week, 8 * drift.interval))
+        ahead = min(time - drift.now, damping.WANDERING_WEEKS * max(drift.week, drift.interval))
         while self.steps_taken * drift.interval <= ahead + 1e-9 * drift.interval:
             shocks = self.rng.standard_t(_TAIL, count) * np.sqrt((_TAIL - 2) / _TAIL)
             number = drift.reproduction * np.exp(self.walked)

@@ -28,7 +28,6 @@ from kermack.language.syntax.expression import ONE
 Array = np.ndarray
 
 _COPIES = 8  # reports of each draw's true counts
-_WANDERING_DAYS = 56.0  # after which transmission is held, since a walk without end says nothing
 
 
 def draws_of_track(findings: Findings, seed: int) -> Draws:
@@ -109,7 +108,7 @@ class _TrackFuture:
         self.values |= dict(zip(model.setup.moves.states, states.T, strict=True))
         longest = min(day, 0.5 / float(np.median(self.values[TURNOVER])))
         before, parts = self._forcing(), int(np.ceil(length / longest - 1e-9))
-        if time - self.posterior.times[-1] < _WANDERING_DAYS * day:
+        if time - self.posterior.times[-1] < 7 * damping.WANDERING_WEEKS * day:
             for _ in range(parts):
                 self._wander(length / parts)
         else:

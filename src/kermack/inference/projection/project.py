@@ -141,6 +141,9 @@ class Projection:
             else:
                 instead = later.expected(states[:, k], step, forcing)
             other = self._instead(later, states[:, k], moved[:, k + 1], (usual[:, k], instead), k)
+            # A smoothed path moves some people where none were expected, but not out of nowhere.
+            emptied = (states[:, k] < 0.01 * was[:, k]) @ np.maximum(-later.moves.T, 0.0)
+            other[(emptied > 0) & (instead < _SAME * (self.draws.person or 1.0))] = 0.0
             shift = states[:, k] - was[:, k] + (other - moved[:, k + 1]) @ later.moves
             shift -= fitted.dropped(baseline.moved[chosen, k + 1], self.fitted.moves)
             states[:, k + 1], moved[:, k + 1] = np.maximum(was[:, k + 1] + shift, 0.0), other

@@ -11,6 +11,7 @@ from kermack.digits import at_moment
 from kermack.inference.parameters.roles import later_pieces
 from kermack.inference.tracking.findings import Findings
 from kermack.language.fitted import from_a_fit, without_unused
+from kermack.language.initial import remainder_compartment
 from kermack.language.model import Model
 from kermack.language.specification import literal
 from kermack.reproduction.disease_free import positions
@@ -59,6 +60,9 @@ def _sizes(findings: Findings) -> dict[str, Array]:
     largest = max(people, key=lambda name: float(sizes[name].sum()))
     total = np.median(np.sum([draws[name] for name in people], axis=0), axis=0)
     sizes[largest] = total - sum(sizes[name] for name in people if name != largest)
+    if system.structure.groups:  # whose own populations would otherwise stand for N
+        sizes["N"] = total
+        del sizes[remainder_compartment(system.structure, {}) or largest]
     return sizes
 
 
@@ -78,7 +82,7 @@ def _transmission(findings: Findings, model: Model) -> dict[str, Array]:
         changed = bound.changed({name: bound.values[name] * factor for name in names})
         return changed.effective().reproduction_number
 
-    wanted = np.array([[np.median(findings.posterior.reproduction[:, -1])]])
+    wanted = np.array([[findings.reproduction[0, -1]]])
     with np.errstate(all="ignore"):
         factor = float(np.ravel(solve_for(number, wanted, 1, rounds=12, enough=1e-6))[0])
     return {name: np.asarray(bound.values[name] * factor) for name in names if np.isfinite(factor)}
