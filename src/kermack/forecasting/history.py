@@ -19,7 +19,7 @@ from kermack.units import DAYS_IN
 Array = np.ndarray
 
 POOL = 2.0  # further cases, for each of the last 52 weeks
-TREND_WEIGHT = 0.75  # beside the model
+TREND_WEIGHT = 0.8  # beside the model
 _MOST_WEEKS = 520
 _LEAST_SEASON = 0.2  # that is worth a note
 

@@ -109,7 +109,7 @@ def test_a_long_file_keeps_its_history_in_a_saved_track(tmp_path):
     km.track("sir", data, **given, save=tmp_path / "track.json")
     of_file, of_track = km.forecast("sir", data, **given), km.forecast(tmp_path / "track.json")
     assert np.array_equal(only(of_file), only(of_track))
-    assert any("75% of the weight" in note for note in of_track.notes)
+    assert any("80% of the weight" in note for note in of_track.notes)
 
 
 def test_days_and_weeks_and_rates_and_the_command_agree(valley, command):

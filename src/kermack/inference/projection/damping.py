@@ -11,7 +11,7 @@ import numpy as np
 Array = np.ndarray
 
 PERSISTENCE = 0.75  # the share of log R that is left after a week, at the most damping
-CHANGING = 0.04  # the usual weekly change in log transmission at which half of it applies
+CHANGING = 0.02  # the usual weekly change in log transmission at which half of it applies
 RECENT_WEEKS = 8
 WANDERING_WEEKS = 8  # after which transmission is held, since a walk without end says nothing
 
