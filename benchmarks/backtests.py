@@ -7,13 +7,12 @@ from pathlib import Path
 import kermack as km
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
+ITALY = "surveillance/italy_dpc_nazionale.csv"
 
 
 def series(folder):
     """Weekly counts by name, each with the values that seir is given."""
-    italy = km.read(
-        folder / "surveillance/italy_dpc_nazionale.csv", incidence="nuovi_positivi", weekly=True
-    )
+    italy = km.read(folder / ITALY, incidence="nuovi_positivi", weekly=True)
     where = ["Region=Deutschland", "Altersgruppe=00+"]
     flu = km.read(
         folder / "surveillance/rki_influenza_isoweek.tsv", incidence="Fallzahl", where=where
@@ -30,14 +29,23 @@ def series(folder):
     }
 
 
+def describe(name, backtest, horizons):
+    print(f"{name}: {backtest.origins} origins, {len(backtest.failed)} failed")
+    for row in (*backtest.horizons, {"horizon": "all", **backtest.scores}):
+        if row["horizon"] in horizons:
+            keys = ("relative_log_wis", "relative_wis", "coverage_50", "coverage_90")
+            print(f"  {row['horizon']:>3}", *(f"{key} {row[key]:.3f}" for key in keys), flush=True)
+
+
 def main(folder=DATA):
+    weekly = series(Path(folder))
+    daily = km.read(Path(folder) / ITALY, incidence="nuovi_positivi").table[:1000]
     with ProcessPoolExecutor() as pool:
-        for name, (data, options) in series(Path(folder)).items():
-            found = km.backtest("seir", data, **options, origins=len(data) - 19, executor=pool)
-            print(f"{name}: every week an origin, {len(found.failed)} failed")
-            for row in (*found.horizons, {"horizon": "all", **found.scores}):
-                keys = ("relative_log_wis", "relative_wis", "coverage_50", "coverage_90")
-                print(f"  {row['horizon']:>3}", *(f"{key} {row[key]:.2f}" for key in keys))
+        for name, (data, options) in weekly.items():
+            backtest = km.backtest("seir", data, **options, origins=len(data) - 19, executor=pool)
+            describe(name, backtest, (1, 2, 3, 4, "all"))
+        options = weekly["COVID-19, Italy"][1] | {"ahead": 14, "origins": 40, "executor": pool}
+        describe("COVID-19, Italy, by day", km.backtest("seir", daily, **options), (7, 14))
 
 
 if __name__ == "__main__":

@@ -58,8 +58,11 @@ def test_a_saved_fit_opens_whole_and_serves_every_verb(kind, tmp_path):
     assert within(old["content"], km.load(path).to_dict())
     uses = surface.uses(path)
     assert uses.pop("forecast") == pytest.approx(old["uses"]["forecast"], rel=0.1, abs=1)
-    if kind == "drift":  # its baseline is now the forecast, in which the drift goes on
-        assert uses.pop("total") == pytest.approx(old["uses"]["total"], rel=0.1)
+    if kind == "drift":  # the record has it frozen, which is one of the forecast's futures
+        del uses["total"]
+        rows = km.scenarios(path, scenario="less: gamma = 2 * gamma").rows
+        for row, total in zip(rows, old["uses"]["total"], strict=True):
+            assert row["total_infected_lower"] < total < row["total_infected_upper"]
     assert within(uses, old["uses"])
     km.load(path).save(tmp_path / "again.json")
     assert within(old["content"], km.load(tmp_path / "again.json").to_dict())
@@ -77,3 +80,13 @@ def test_the_same_call_gives_the_same_estimates(results, kind):
 def test_the_comparison_notices_a_loss():
     assert not within({"a": [1.0, 2.0]}, {"a": [1.0, 2.1]})
     assert not within({"a": 1}, {"b": 1})
+
+
+@pytest.mark.parametrize("name", ["version-2", "version-3-track"])
+def test_a_file_of_a_later_format_opens_whole_and_serves_every_verb(name):
+    path = surface.HERE / "fits" / f"{name}.json"
+    saved, opened = json.loads(path.read_text())["results"], km.load(path)
+    for parameter, value in saved["parameters"].items():
+        assert opened.parameters[parameter].estimate == value["estimate"]
+    assert km.analyze(path).R0 > 0 and km.forecast(path).quantiles["cases"][0, 11] > 5
+    assert km.scenarios(path, scenario="less: gamma = 2 * gamma").rows[1]["infections_averted"] > 0

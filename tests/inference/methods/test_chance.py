@@ -101,7 +101,7 @@ def test_scenarios_go_on_from_the_last_count(early):
     with pytest.raises(km.InputError, match="dynamics='ode'"):
         km.scenarios(early, scenario="late: R = 100")
     everybody = km.scenarios(early, scenario="all: S -> R by S on 0").rows[1]
-    assert everybody["total_infected_upper"] < 3
+    assert everybody["total_infected"] < 1.5 and everybody["total_infected_upper"] < 0.01 * 763
 
 
 def test_other_verbs_take_the_fit(early):

@@ -98,7 +98,7 @@ def test_percentages_are_no_people():
         ({"delay": "ill=4,2"}, "where the column is 'cases'"),
         ({"delay": "4"}, "COLUMN=MEAN,SD"),
         ({"delay": "4,0"}, "above 0"),
-        ({"delay": "4,2", "dynamics": "gillespie"}, "cannot follow `delay`"),
+        ({"delay": "4,spread", "dynamics": "gillespie"}, "whole number of stages"),
         ({"incomplete": "0.9,0.5"}, "newest row first"),
         ({"incomplete": "60,85"}, "at most 1"),
     ],

@@ -157,7 +157,7 @@ class Projection:
         """What the flows move, had their `means` been the second in place of the first."""
         (usual, instead), person = means, self.draws.person or 1.0
         instead = np.where(np.abs(instead - usual) <= _SAME * usual, usual, instead)
-        in_people = (part / person for part in (moved, usual, instead))
+        in_people = moved / person, usual / person, instead / person
         other = person * with_same_luck(*in_people, flows.is_transfer, self._rng(_REPLAY, step))
         sources, arriving = flows.ends[:, 0], other @ np.maximum(flows.moves, 0.0)
         room = np.where(sources >= 0, (states + arriving)[:, sources], np.inf)
