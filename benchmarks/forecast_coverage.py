@@ -48,7 +48,8 @@ def main(count=100, first=0):
     with ProcessPoolExecutor() as pool:
         for kind in KINDS:
             tables.append(pd.DataFrame(pool.map(held, [kind] * len(seeds), seeds), columns=columns))
-            describe(kind, tables[-1])
+            if tables[-1].notna().any(axis=None):
+                describe(kind, tables[-1])
     describe("All", pd.concat(tables))
 
 
