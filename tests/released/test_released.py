@@ -86,7 +86,7 @@ def test_the_comparison_notices_a_loss():
 def test_a_file_of_a_later_format_opens_whole_and_serves_every_verb(name):
     path = surface.HERE / "fits" / f"{name}.json"
     saved, opened = json.loads(path.read_text())["results"], km.load(path)
-    for parameter, value in saved["parameters"].items():
-        assert opened.parameters[parameter].estimate == value["estimate"]
+    for parameter in saved["parameters"]:
+        assert opened.parameters[parameter["name"]].estimate == parameter["estimate"]
     assert km.analyze(path).R0 > 0 and km.forecast(path).quantiles["cases"][0, 11] > 5
     assert km.scenarios(path, scenario="less: gamma = 2 * gamma").rows[1]["infections_averted"] > 0
