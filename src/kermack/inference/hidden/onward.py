@@ -1,4 +1,4 @@
-"""Running on by chance from drawn states: for what is still to come, forecasts and scenarios."""
+"""Running on by chance from drawn states: for a fit's own peak and total."""
 
 from __future__ import annotations
 

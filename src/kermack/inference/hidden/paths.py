@@ -89,11 +89,6 @@ class Present:
     peak_time: Array
     reported: Array  # (draws, series): the sum of the expected reports
 
-    def repeated(self, times: int) -> Present:
-        """Each draw so many times over, for as many futures."""
-        arrays = {name: value for name, value in vars(self).items() if name != "time"}
-        return Present(self.time, **{n: np.concatenate([v] * times) for n, v in arrays.items()})
-
 
 def draw_paths(
     problem: Problem, points: Array, between: Array | None = None, workers: int = 1
